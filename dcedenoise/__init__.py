@@ -1,0 +1,1 @@
+"""Denoise dynamic contrast-enhanced CT with adaptive neighbourhood medians."""
