@@ -10,7 +10,7 @@ import numpy as np
 from dcedenoise.errors import InputError
 
 HUBER_CORNER = 1.345  # in noise standard deviations: 95% efficient under Gaussian noise
-_HUBER_BISECTIONS = 40
+_HUBER_MAX_STEPS = 60  # enough for bisection alone; Newton's steps need three or four
 
 
 @dataclass(frozen=True)
@@ -53,15 +53,38 @@ class Estimator:
         if self.kind == "huber":
             return _huber(samples, HUBER_CORNER * scale)
         lower, upper = self.ranks(samples.shape[-1])
-        ordered = np.sort(samples, axis=-1)
-        return (ordered[..., lower] + ordered[..., upper]) / 2
+        # NumPy selects one rank with SIMD, but not two.
+        parted = np.partition(samples, upper, axis=-1)
+        below = parted[..., upper] if lower == upper else parted[..., :upper].max(axis=-1)
+        return (below + parted[..., upper]) / 2
 
 
 def _huber(samples: np.ndarray, corner: float) -> np.ndarray:
-    """The root of the clipped residuals' sum, which lies within one corner of the median."""
-    centre = np.median(samples, axis=-1)
-    step = corner
-    for _ in range(_HUBER_BISECTIONS):
-        step /= 2
-        centre = centre + step * np.sign(np.clip(samples - centre[..., None], -corner, corner).sum(axis=-1))
-    return centre
+    """The root of the clipped residuals' sum. Where a whole interval is a root, its middle, which is the median."""
+    median = Estimator("quantile").locate(samples)
+    residuals = (samples - median[..., None]).reshape(-1, samples.shape[-1])
+    return median + _huber_offsets(residuals, corner).reshape(median.shape)
+
+
+def _huber_offsets(residuals: np.ndarray, corner: float) -> np.ndarray:
+    """Each row's root, within one corner of 0. The sum is piecewise linear, so Newton's method ends exactly on it."""
+    rounding = 16 * np.finfo(residuals.dtype).eps * corner * residuals.shape[1]
+    offsets = np.zeros(len(residuals), residuals.dtype)
+    rows = np.arange(len(residuals))
+    offset, low, high = offsets.copy(), offsets - corner, offsets + corner
+    for _ in range(_HUBER_MAX_STEPS):
+        clipped = residuals - offset[:, None]
+        np.clip(clipped, -corner, corner, out=clipped)
+        pull = clipped.sum(axis=1)
+        moving = np.abs(pull) > rounding
+        if not moving.any():
+            break
+        if not moving.all():
+            rows, residuals, clipped, pull, offset, low, high = (
+                values[moving] for values in (rows, residuals, clipped, pull, offset, low, high)
+            )
+        low, high = np.where(pull > 0, offset, low), np.where(pull < 0, offset, high)
+        slope = (np.abs(clipped, out=clipped) < corner).sum(axis=1, dtype=np.int32)
+        newton = offset + pull / np.maximum(slope, 1).astype(pull.dtype)
+        offsets[rows] = offset = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
+    return offsets

@@ -1,0 +1,152 @@
+"""The public function `regress` and its result."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dcedenoise.calibration.scalar import Prescription, Rule, calibrate
+from dcedenoise.estimators import Estimator
+from dcedenoise.regression import checks
+from dcedenoise.regression.scale import estimate_scale
+from dcedenoise.regression.selection import Selector
+from dcedenoise.regression.windows import sort_observations
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """A fit at P points, in the order given, chosen among K + 1 windows.
+
+    Attributes
+    ----------
+    x, estimate : (P,)
+        The points and the fit there. A point that is NaN has the estimate NaN and the size 0.
+    size : (P,)
+        The number of observations in each chosen window.
+    window : (P, 2)
+        The smallest and largest x in each chosen window.
+    scale
+        The noise's standard deviation, as given or estimated.
+    sizes : (K + 1,)
+        The sizes to choose from.
+    critical : (K,)
+        The paper's critical values z_j.
+    thresholds : (K, K)
+        In the units of y: growth stops at window k if the next step lies further than [k, j] from the estimate over
+        any window j. Infinite for j > k.
+    """
+
+    x: np.ndarray
+    estimate: np.ndarray
+    size: np.ndarray
+    window: np.ndarray
+    scale: float
+    sizes: np.ndarray
+    critical: np.ndarray
+    thresholds: np.ndarray
+
+
+def regress(
+    x: ArrayLike,
+    y: ArrayLike,
+    *,
+    at: ArrayLike | None = None,
+    estimator: str | float = "median",
+    rule: Rule = "ring",
+    windows: int | ArrayLike = 1000,
+    noise: str | ArrayLike = "laplace",
+    degrees_of_freedom: float = 3,
+    scale: float | None = None,
+    calibration: Prescription = "one-parameter",
+    r: float = 2,
+    alpha: float = 1,
+    margin: bool = False,
+    draws: int = 20_000,
+    seed: int = 0,
+) -> Regression:
+    """Fit y against x, at each point over the largest window in which the data look constant.
+
+    Windows grow wide where the signal is flat and stop short of jumps. The noise is taken to be independent, with
+    one law and one scale throughout.
+
+    Parameters
+    ----------
+    x, y
+        The observations, in any order; x may be uneven or tied. Pairs with a NaN or a masked value are left out.
+    at
+        The points to estimate at. By default every x, also where y is missing.
+    estimator
+        "median", "mean", "huber", or a quantile's level between 0 and 1. The mean is the fastest, but follows
+        outliers and blurs jumps. Huber's clips residuals at 1.345 `scale`, and is the slowest.
+    rule
+        "ring" tests the observations that a window would gain against every smaller window. "lepski" tests the
+        whole enlarged window, in which a median notices a jump late.
+    windows
+        A bound on the paper's sizes 5, 6, 7, 9, 12, ..., or a list of increasing sizes. A window holds that many of
+        the nearest observations. Raise it for long, flat series; the time grows in proportion.
+    noise
+        The law to calibrate for: "laplace", "gaussian", "student", or a sample of residuals, of which only the
+        shape is used. It matters most for outer quantiles.
+    degrees_of_freedom
+        Of the "student" law; above both 2 and `r`.
+    scale
+        The noise's standard deviation, estimated robustly if not given. A larger one smooths more.
+    calibration
+        "one-parameter" scales the paper's formula for the critical values, as its simulations do. "sequential"
+        gives each an equal share of the error, and needs more `draws` for the same accuracy.
+    r
+        The power of the loss |error|^r, from 1 to 4. A larger one guards more against stopping early.
+    alpha
+        The loss allowed for stopping early in pure noise, as a multiple of the largest window's. A smaller one
+        smooths more.
+    margin
+        Add z_{k+1} s_{k+1} to each threshold z_j s_kj. The paper's risk bound needs it, but windows then stop later
+        and its examples lose accuracy.
+    draws
+        The number of simulations of pure noise. A calibration is kept for later calls with the same settings.
+    seed
+        For the simulations and the order of tied x. The same input and seed give the same result.
+
+    Raises
+    ------
+    InputError
+        If the data or an option cannot be used.
+    """
+    x, y = checks.real_vector(x, "x"), checks.real_vector(y, "y")
+    points = x if at is None else checks.real_vector(at, "at")
+    x, y = checks.complete_pairs(x, y)
+    sizes = checks.window_sizes(windows, len(x))
+    locator = Estimator.parse(estimator)
+    checks.check_choice(rule, "rule", get_args(Rule))
+    checks.check_choice(calibration, "calibration", get_args(Prescription))
+    checks.check_choice(margin, "margin", (False, True))
+    checks.check_number(r, "r", 1, 4)
+    checks.check_number(alpha, "alpha", 0.001, 1000)
+    checks.check_number(seed, "seed", 0, 2**64 - 1, whole=True)
+    checks.check_draws(draws, len(sizes))
+    if scale is not None:
+        checks.check_number(scale, "scale", 0, checks.MAX_MAGNITUDE)
+    law = checks.noise_law(noise, degrees_of_freedom, r)
+
+    x, y = sort_observations(x, y, seed)
+    scale = estimate_scale(x, y, law, seed) if scale is None else float(scale)
+    constants = calibrate(
+        sizes, locator, law, rule=rule, prescription=calibration, r=float(r), alpha=float(alpha), draws=draws, seed=seed
+    )
+    thresholds = constants.thresholds(scale, margin=margin)
+    estimate, size, window = _evaluate(Selector(x, y, sizes, locator, scale, rule, thresholds), points)
+    return Regression(points, estimate, size, window, scale, np.array(sizes), constants.critical.copy(), thresholds)
+
+
+def _evaluate(selector: Selector, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The estimates, and the sizes and ends of their windows, at points that may be unsorted, repeated or NaN."""
+    known = ~np.isnan(points)
+    distinct, position = np.unique(points[known], return_inverse=True)
+    estimate, size = np.full(len(points), np.nan), np.zeros(len(points), dtype=np.intp)
+    window = np.full((len(points), 2), np.nan)
+    estimate[known], start, size[known] = (values[position] for values in selector.select(distinct))
+    window[known] = np.column_stack([selector.x[start], selector.x[start + size[known] - 1]])
+    return estimate, size, window
