@@ -23,6 +23,8 @@ class Estimator:
     @classmethod
     def parse(cls, name: str | float) -> Estimator:
         """From "median", "mean", "huber" or a quantile's level between 0 and 1."""
+        if isinstance(name, np.ndarray) and name.ndim:
+            raise InputError(f"estimator is {name!r}. Give a single name or level.")
         if name == "median":
             return cls("quantile")
         if name == "mean":
@@ -72,19 +74,20 @@ def _huber_offsets(residuals: np.ndarray, corner: float) -> np.ndarray:
     offsets = np.zeros(len(residuals), residuals.dtype)
     rows = np.arange(len(residuals))
     offset, low, high = offsets.copy(), offsets - corner, offsets + corner
+    clipped = np.clip(residuals, -corner, corner)
     for _ in range(_HUBER_MAX_STEPS):
-        clipped = residuals - offset[:, None]
-        np.clip(clipped, -corner, corner, out=clipped)
-        pull = clipped.sum(axis=1)
+        pull = np.einsum("ij->i", clipped)  # faster than sum() on short rows
         moving = np.abs(pull) > rounding
         if not moving.any():
             break
-        if not moving.all():
-            rows, residuals, clipped, pull, offset, low, high = (
-                values[moving] for values in (rows, residuals, clipped, pull, offset, low, high)
+        if 2 * np.count_nonzero(moving) <= len(moving):  # dropping fewer rows costs more than it saves
+            rows, residuals, clipped, pull, offset, low, high, moving = (
+                values[moving] for values in (rows, residuals, clipped, pull, offset, low, high, moving)
             )
         low, high = np.where(pull > 0, offset, low), np.where(pull < 0, offset, high)
         slope = (np.abs(clipped, out=clipped) < corner).sum(axis=1, dtype=np.int32)
         newton = offset + pull / np.maximum(slope, 1).astype(pull.dtype)
-        offsets[rows] = offset = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
+        bracketed = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
+        offsets[rows] = offset = np.where(moving, bracketed, offset)
+        np.clip(np.subtract(residuals, offset[:, None], out=clipped), -corner, corner, out=clipped)
     return offsets

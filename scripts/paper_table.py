@@ -28,7 +28,7 @@ PUBLISHED = {  # printed for comparison only
 }
 
 
-def absolute_errors(example: str, repetitions: int, seed: int, *, margin: bool) -> np.ndarray:
+def absolute_errors(example: str, repetitions: int, seed: int, *, margin: bool, draws: int = 100_000) -> np.ndarray:
     """(methods, repetitions). As in the paper, every example is calibrated for Laplace noise of known scale."""
     signal, oracle_reach = SIGNALS[example[0]]
     rng = np.random.default_rng([seed, *example.encode()])
@@ -50,7 +50,7 @@ def absolute_errors(example: str, repetitions: int, seed: int, *, margin: bool) 
             r=2,
             alpha=1,
             margin=margin,
-            draws=100_000,
+            draws=draws,
             seed=seed,
         )
         for estimator, rule in METHODS

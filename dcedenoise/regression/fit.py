@@ -56,7 +56,7 @@ def regress(
     at: ArrayLike | None = None,
     estimator: str | float = "median",
     rule: Rule = "ring",
-    windows: int | ArrayLike = 1000,
+    windows: int | ArrayLike = 500,
     noise: str | ArrayLike = "laplace",
     degrees_of_freedom: float = 3,
     scale: float | None = None,
@@ -96,9 +96,10 @@ def regress(
         The noise's standard deviation, estimated robustly if not given. A larger one smooths more.
     calibration
         "one-parameter" scales the paper's formula for the critical values, as its simulations do. "sequential"
-        gives each an equal share of the error, and needs more `draws` for the same accuracy.
+        sets them one by one, each with an equal share of the error.
     r
-        The power of the loss |error|^r, from 1 to 4. A larger one guards more against stopping early.
+        The power of the loss |error|^r, from 1 to 4. A larger one guards more against stopping early; above 2,
+        the loss rests on rare draws, so raise `draws` too.
     alpha
         The loss allowed for stopping early in pure noise, as a multiple of the largest window's. A smaller one
         smooths more.
