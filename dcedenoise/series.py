@@ -28,6 +28,7 @@ class Series:
         positions: Millimetres of each slice along the slice normal, (Z,), or None if evenly spaced or unknown.
         affine: 4×4 matrix from (column, row, slice, 1) to RAS millimetres, as in NIfTI, or None if unknown.
         unit: "HU" for CT, otherwise the file's unit or "".
+        clock: What ordered the frames, such as "AcquisitionTime", or "".
         notes: What a user should know about how the files were read.
     """
 
@@ -37,6 +38,7 @@ class Series:
     positions: np.ndarray | None = None
     affine: np.ndarray | None = None
     unit: str = ""
+    clock: str = ""
     notes: list[str] = field(default_factory=list)
     _load: Callable[[int, int], Slab]
     _origin: Any = None  # what a writer needs of the source files; only the file code looks inside

@@ -1,0 +1,134 @@
+"""What the plain array formats share: naming axes, reading slabs, and writing planes in any order."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from dcedenoise.io.messages import by, printable, refusal
+from dcedenoise.io.padding import with_padding
+from dcedenoise.io.source import PutPlane
+from dcedenoise.limits import check_shape
+from dcedenoise.series import Series, Slab
+
+COLOUR = "is a colour image. Convert it to grey, or save one channel on its own."
+
+
+def check_dtype(path: str, dtype: np.dtype) -> None:
+    if dtype.names and set("RGB") <= set(dtype.names):
+        raise refusal(path, COLOUR)
+    if dtype.kind not in "biuf":
+        raise refusal(path, f"holds values of type {dtype}. Save real numbers: integers or floats.")
+
+
+def settle_axes(path: str, shape: tuple[int, ...], declared: str | None, given: str | None) -> str:
+    """One letter of "tzyx" for each axis of `shape`, slowest first."""
+    if not 2 <= len(shape) <= 4:
+        raise refusal(path, f"has {len(shape)} axes ({by(shape)}). Save 2 to 4: time, slices, rows and columns.")
+    examples = {2: "yx", 3: "tyx for frames in time, or zyx for the slices of a volume", 4: "tzyx or ztyx"}
+    advice = f"Name them, slowest first, with --axes (axes=): {examples[len(shape)]}."
+    axes = given.lower() if given else declared
+    if axes is None:
+        raise refusal(path, f"does not say what its axes ({by(shape)}) are. {advice}")
+    if len(axes) != len(shape) or len(set(axes)) != len(axes) or not set("yx") <= set(axes) <= set("tzyx"):
+        raise refusal(path, f"the axes {axes!r} do not fit its {len(shape)} axes ({by(shape)}). {advice}")
+    return axes
+
+
+def series_shape(path: str, shape: tuple[int, ...], axes: str) -> tuple[int, int, int, int]:
+    frames, slices, rows, columns = (int(shape[axes.index(axis)]) if axis in axes else 1 for axis in "tzyx")
+    check_shape((frames, slices, rows, columns), printable(path))
+    return frames, slices, rows, columns
+
+
+def as_tzyx(array: np.ndarray, axes: str) -> np.ndarray:
+    """A view with all four axes in our order."""
+    absent = "".join(axis for axis in "tz" if axis not in axes)
+    return array[(None,) * len(absent)].transpose([(absent + axes).index(axis) for axis in "tzyx"])
+
+
+def check_length(path: str, needed: int, held: int) -> None:
+    if held < needed:
+        raise refusal(path, f"is cut short: its header needs {needed} bytes. Export or copy it again.")
+
+
+def slab_loader(
+    mapped: Callable[[], np.ndarray], axes: str, slope: float = 1.0, intercept: float = 0.0
+) -> Callable[[int, int], Slab]:
+    """Read slabs from the array that `mapped` gives. Mapping it anew for each frame lets go of the pages read."""
+
+    def load(start: int, stop: int) -> Slab:
+        values = np.empty(as_tzyx(mapped(), axes)[:, start:stop].shape, np.float32)
+        for t, frame in enumerate(values):
+            stored = as_tzyx(mapped(), axes)[t, start:stop]
+            with np.errstate(over="ignore"):
+                frame[...] = stored if (slope, intercept) == (1, 0) else stored * np.float64(slope) + intercept
+        return with_padding(values)
+
+    return load
+
+
+def quantise(path: object, values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """Round and clip to an integer type."""
+    if np.isnan(values).any():
+        raise refusal(path, "stores integers, and the image holds NaN. Replace them, or write .npy or .tif.")
+    return np.clip(np.rint(values), np.iinfo(dtype).min, np.iinfo(dtype).max).astype(dtype)
+
+
+@contextmanager
+def plane_writer(path: Path, offset: int, shape: tuple[int, ...], dtype: np.dtype) -> Iterator[PutPlane]:
+    """Write into the (T, Z, H, W) array at `offset` of a file. A memory map would crash on a full disk."""
+    size = math.prod(shape[2:]) * dtype.itemsize
+    file: IO[bytes]
+    with path.open("r+b") as file:
+
+        def put(t: int, z: int, plane: np.ndarray) -> None:
+            file.seek(offset + (t * shape[1] + z) * size)
+            file.write(np.ascontiguousarray(plane, dtype).data)
+
+        yield put
+
+
+def even_times(step: float, shape: tuple[int, ...]) -> np.ndarray | None:
+    if shape[0] < 2 or not 0 < step < math.inf:
+        return None
+    return np.repeat(step * np.arange(shape[0])[:, None], shape[1], axis=1)
+
+
+def time_step(times: np.ndarray | None) -> float | None:
+    """The seconds between frames, if one step puts every frame within a tenth of a step of its time."""
+    if times is None or len(times) < 2:
+        return None
+    middles = times.mean(axis=1)
+    step = (middles[-1] - middles[0]) / (len(times) - 1)
+    return float(step) if np.abs(middles - middles[0] - step * np.arange(len(times))).max() < 0.1 * step else None
+
+
+def pack_extras(like: Series | None, frames: int, description: str) -> str:
+    """As JSON, what NIfTI and TIFF have no field for."""
+    extras: dict[str, Any] = {"description": description}
+    if like is not None and like.positions is not None:
+        extras["positions"] = like.positions.tolist()
+    if like is not None and frames == like.shape[0]:
+        extras |= {"unit": like.unit, "times": None if like.times is None else like.times.tolist()}
+    return json.dumps({"dcedenoise": extras})
+
+
+def unpack_extras(text: str | bytes, series: Series) -> None:
+    """Restore what `pack_extras` kept, unless another tool has changed the shape since."""
+    try:
+        extras = json.loads(text)["dcedenoise"]
+        times, positions = (np.array(extras.get(name), float) for name in ("times", "positions"))
+    except (ValueError, KeyError, TypeError, AttributeError):
+        return  # some other tool's comment
+    series.unit = printable(extras.get("unit", ""))
+    if times.shape == series.shape[:2]:
+        series.times, series.clock = times, "the table of times in the header"
+    if positions.shape == series.shape[1:2]:
+        series.positions = positions

@@ -1,0 +1,145 @@
+"""Read the clocks that scanners keep time in, and choose the one that orders a series."""
+
+from __future__ import annotations
+
+import math
+import re
+from array import array
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+from pydicom.dataset import Dataset
+
+from dcedenoise.io.dicom.elements import number, text, word
+from dcedenoise.io.messages import refusal
+
+CLOCKS = (
+    "FrameAcquisitionDateTime",
+    "AcquisitionDateTime",
+    "AcquisitionTime",
+    "MidScanTime",
+    "TriggerTime",
+    "FrameTime",
+    "ContentTime",
+)
+COUNTERS = ("TemporalPositionIdentifier", "TemporalPositionIndex", "AcquisitionNumber", "InstanceNumber")
+NAMES = CLOCKS + COUNTERS
+CONTENT, INSTANCE = NAMES.index("ContentTime"), NAMES.index("InstanceNumber")
+
+_DAY = 86400
+_EPOCH = date(2000, 1, 1).toordinal()  # near enough for a float to keep microseconds
+_TIME = re.compile(r"(\d\d)(?::?(\d\d)(?::?(\d\d(?:\.\d*)?))?)?")
+
+
+class Order(NamedTuple):
+    name: str
+    keys: np.ndarray  # one for each frame; rising in time, and distinct within each position
+    in_seconds: bool
+
+
+def file_readings(dataset: Dataset) -> array[float]:
+    found = {
+        "AcquisitionDateTime": _date_time(text(dataset, "AcquisitionDateTime")),
+        "AcquisitionTime": _seconds(text(dataset, "AcquisitionDate"), text(dataset, "AcquisitionTime")),
+        "MidScanTime": _mid_scan_time(dataset),
+        "TriggerTime": number(dataset, "TriggerTime") / 1000,
+        "ContentTime": _seconds(text(dataset, "ContentDate"), text(dataset, "ContentTime")),
+    }
+    found |= {name: number(dataset, name) for name in COUNTERS if name != "TemporalPositionIndex"}
+    return array("d", [found.get(name, math.nan) for name in NAMES])
+
+
+def frame_readings(of_file: array[float], content: Dataset | None, frame_time: float) -> array[float]:
+    """The file's readings, with those of one frame's Frame Content item."""
+    found: dict[str, float | None] = {"FrameTime": frame_time}
+    if content is not None:
+        found["FrameAcquisitionDateTime"] = _date_time(text(content, "FrameAcquisitionDateTime"))
+        found["TemporalPositionIndex"] = word(content, "TemporalPositionIndex")
+        found["AcquisitionNumber"] = word(content, "FrameAcquisitionNumber")
+    return array("d", [old if (new := found.get(n)) is None else new for n, old in zip(NAMES, of_file, strict=True)])
+
+
+def _date_time(value: str) -> float:
+    return _seconds(value[:8], re.split("[+-]", value[8:])[0])
+
+
+def _seconds(day: str, time: str) -> float:
+    match = _TIME.fullmatch(time)
+    if not match:
+        return math.nan
+    hours, minutes, seconds = (float(part or 0) for part in match.groups())
+    try:
+        days = date.fromisoformat(day.replace(".", "")).toordinal() - _EPOCH
+    except ValueError:
+        days = 0
+    return days * _DAY + hours * 3600 + minutes * 60 + seconds
+
+
+def _mid_scan_time(dataset: Dataset) -> float:
+    for block in range(0x10, 0x20):
+        if text(dataset, 0x00190000 + block) == "GEMS_ACQU_01":
+            return number(dataset, 0x00190024 + (block << 8))
+    return math.nan
+
+
+def continuous(readings: np.ndarray) -> np.ndarray:
+    """A (frames, NAMES) table with midnight taken out of the clocks, whether or not the date changed with it."""
+    table = readings.copy()
+    for name, values in zip(CLOCKS, table.T, strict=False):
+        if name in ("TriggerTime", "FrameTime") or np.isnan(values).any():
+            continue
+        days = values // _DAY
+        if np.ptp(days) == 0 or (days == 0).any():  # one date, or files without
+            values %= _DAY
+            ordered = np.unique(values)
+            gaps = np.diff(ordered)
+            if gaps.size and gaps.max() > 0.75 * _DAY:
+                values[values <= ordered[gaps.argmax()]] += _DAY
+    return table
+
+
+def choose(where: object, table: np.ndarray, slices: np.ndarray, asked: str | None) -> Order:
+    """The first clock, or else counter, that is distinct within every position; `slices` gives each frame's."""
+    usable = [name for name, values in zip(NAMES, table.T, strict=True) if is_distinct(values, slices)]
+    if asked:
+        name = next((name for name in usable if name.lower() == asked.lower()), None)
+        if name is None:
+            known = asked.lower() in map(str.lower, NAMES)
+            cause = "is absent or repeats within a slice" if known else "is not a known clock"
+            raise refusal(where, f"{asked} {cause}. Give --clock (clock=) one of: {', '.join(usable) or 'none fits'}.")
+        return Order(name, table[:, NAMES.index(name)], name in CLOCKS)
+    coarse = coarse_clock(table, slices)
+    for name in usable:
+        values = table[:, NAMES.index(name)]
+        # A trigger delay, for one, can be distinct by chance and yet run against a clock that only lacks digits.
+        against = coarse is not None and coarse < NAMES.index(name) and disagree(values, table[:, coarse], slices)
+        if not against:
+            return Order(name, values, name in CLOCKS)
+        if name in COUNTERS and coarse is not None:
+            ranks = np.unique(np.stack([table[:, coarse], values], axis=1), axis=0, return_inverse=True)[1]
+            return Order(f"{NAMES[coarse]}, then {name}", ranks.ravel().astype(float), False)
+    advice = "Export the series again with its acquisition times, or keep different reconstructions apart."
+    raise refusal(where, f"no time or number tells apart the images at one position. {advice}")
+
+
+def coarse_clock(table: np.ndarray, slices: np.ndarray) -> int | None:
+    """The column of the first clock that varies within a position at all."""
+    for column, values in enumerate(table.T[: len(CLOCKS)]):
+        if not np.isnan(values).any() and _steps(values, values, slices).any():
+            return column
+    return None
+
+
+def is_distinct(values: np.ndarray, slices: np.ndarray) -> bool:
+    return not np.isnan(values).any() and bool(_steps(values, values, slices).all())
+
+
+def disagree(keys: np.ndarray, values: np.ndarray, slices: np.ndarray) -> bool:
+    """Whether `values` ever fall while `keys` rise at one position."""
+    return bool((_steps(keys, values, slices) < 0).any())
+
+
+def _steps(keys: np.ndarray, values: np.ndarray, slices: np.ndarray) -> np.ndarray:
+    order = np.lexsort((keys, slices))
+    return np.diff(values[order])[np.diff(slices[order]) == 0]

@@ -1,0 +1,89 @@
+"""Decode compressed frames in a process of their own.
+
+On a damaged stream the native decoders can abort the process or write to its stderr. Run as a script, this file is
+that process; it imports nothing of the package.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+# libjpeg makes up the pixels that it cannot decode, and only says so on stderr.
+_SIGNS_OF_DAMAGE = (b"Corrupt JPEG data", b"Premature end")
+
+
+class DecodingError(Exception):
+    pass
+
+
+def decode(path: str, offset: int, syntax: str, index: int, options: dict[str, Any]) -> np.ndarray:
+    from pydicom.pixels import get_decoder
+    from pydicom.uid import UID
+
+    with Path(path).open("rb") as stream:
+        stream.seek(offset)
+        return get_decoder(UID(syntax)).as_array(stream, index=index, raw=True, **options)[0]
+
+
+class DecoderProcess:
+    def __init__(self) -> None:
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed by close)
+        # -P keeps this folder off the module path; the parent's path is passed on instead.
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-W", "ignore", __file__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+        )
+
+    def decode(self, *request: Any) -> np.ndarray:
+        assert self._process.stdin
+        assert self._process.stdout
+        logged = self._log.seek(0, 2)
+        try:
+            pickle.dump(request, self._process.stdin)
+            self._process.stdin.flush()
+            answer = pickle.load(self._process.stdout)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            raise DecodingError("the decoder crashed") from None
+        if isinstance(answer, str):
+            raise DecodingError(answer)
+        self._log.seek(logged)
+        complaints = self._log.read()
+        if any(sign in complaints for sign in _SIGNS_OF_DAMAGE):
+            raise DecodingError("the compressed data are corrupt")
+        return answer
+
+    def close(self) -> None:
+        self._process.kill()
+        with suppress(OSError):  # an unsent request to a process that has crashed
+            self._process.__exit__(None, None, None)
+        self._log.close()
+
+
+def _serve() -> None:
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # nothing that a decoder prints may get among the answers
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
+        request = pickle.load(sys.stdin.buffer)
+        answer: np.ndarray | str
+        try:
+            answer = decode(*request)
+        except Exception as error:
+            answer = str(error)
+        pickle.dump(answer, answers)
+        answers.flush()
+
+
+if __name__ == "__main__":
+    _serve()

@@ -1,0 +1,57 @@
+"""Get values from a dataset quickly and tolerantly: a malformed value counts as absent."""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+
+from pydicom.datadict import tag_for_keyword
+from pydicom.dataset import Dataset
+from pydicom.multival import MultiValue
+from pydicom.tag import BaseTag
+
+
+@cache
+def _tag(keyword: str) -> BaseTag:
+    number = tag_for_keyword(keyword)
+    assert number is not None, keyword
+    return BaseTag(number)
+
+
+def text(dataset: Dataset, keyword: str | int) -> str:
+    """A string's bytes as Latin-1, unconverted: pydicom's conversion would take most of a scan's time."""
+    element = dataset.get_item(_tag(keyword) if isinstance(keyword, str) else keyword)
+    value = None if element is None else element.value
+    if isinstance(value, bytes):
+        return value.decode("latin-1").strip(" \0")
+    if isinstance(value, MultiValue):
+        return "\\".join(map(str, value))
+    return "" if value is None else str(value).strip()
+
+
+def numbers(dataset: Dataset, keyword: str | int, count: int) -> tuple[float, ...] | None:
+    """Exactly `count` finite values of a decimal or integer string."""
+    try:
+        values = tuple(map(float, text(dataset, keyword).split("\\")))
+    except ValueError:
+        return None
+    return values if len(values) == count and all(map(math.isfinite, values)) else None
+
+
+def number(dataset: Dataset, keyword: str | int, default: float = math.nan) -> float:
+    return (numbers(dataset, keyword, 1) or (default,))[0]
+
+
+def word(dataset: Dataset, keyword: str) -> int | None:
+    """A binary integer's bits as unsigned, whichever sign its VR claims."""
+    element = dataset.get_item(_tag(keyword))
+    value = None if element is None else element.value
+    if isinstance(value, bytes):
+        return int.from_bytes(value, "little" if getattr(element, "is_little_endian", True) else "big")
+    return (value % 2**16 if value < 0 else value) if isinstance(value, int) else None
+
+
+def item(dataset: Dataset, keyword: str) -> Dataset | None:
+    """A sequence's first item."""
+    tag = _tag(keyword)
+    return dataset[tag].value[0] if tag in dataset and dataset[tag].VR == "SQ" and dataset[tag].value else None

@@ -1,0 +1,158 @@
+"""Decide which frames form one sequence."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from typing import TypeVar
+
+import numpy as np
+
+from dcedenoise.io.dicom import clock, geometry
+from dcedenoise.io.dicom.records import Frame, Plane
+
+_Item = TypeVar("_Item")
+
+
+def group(frames: list[Frame]) -> Iterator[list[Frame]]:
+    for of_kind in _split(frames, _kind):
+        for parallel in _split_planes(of_kind):
+            for copy in _split_copies(parallel, 0):
+                yield from _merge_time_points(_split(copy, _series))
+
+
+def is_dynamic(frames: list[Frame]) -> bool:
+    """Whether some position holds two images that are not copies of each other."""
+    slices = geometry.slice_numbers(frames)
+    return len({(z, frame.readings.tobytes()) for z, frame in zip(slices, frames, strict=True)}) > slices.max() + 1
+
+
+def _split(items: Iterable[_Item], key: Callable[[_Item], Hashable]) -> list[list[_Item]]:
+    parts = defaultdict(list)
+    for item in items:
+        parts[key(item)].append(item)
+    return list(parts.values())
+
+
+def _folder(frame: Frame) -> str:
+    return frame.file.path.rpartition(os.sep)[0]
+
+
+def _kind(frame: Frame) -> Hashable:
+    """Where anonymising has emptied the UIDs, only the folder keeps patients apart."""
+    return frame.kind, frame.kind.study or frame.file.series.frame_of_reference or _folder(frame)
+
+
+def _series(frame: Frame) -> Hashable:
+    return frame.file.series.key, frame.file.series.uid or _folder(frame)
+
+
+def _split_planes(frames: list[Frame]) -> list[list[Frame]]:
+    leaders: list[Plane] = []
+    leader_of = {}
+    for plane in dict.fromkeys(frame.plane for frame in frames):
+        leader_of[plane] = next((leader for leader in leaders if geometry.same_plane(leader, plane)), plane)
+        if leader_of[plane] is plane:
+            leaders.append(plane)
+    return _split(frames, lambda frame: leader_of[frame.plane])
+
+
+def _split_copies(frames: list[Frame], depth: int) -> list[list[Frame]]:
+    """Keep apart sibling folders that each hold the same scan. A few files exported twice stay with their series."""
+    if len(set(map(_folder, frames))) == 1:
+        return [frames]
+
+    def branch(frame: Frame) -> tuple[str, ...]:
+        return tuple(_folder(frame).split(os.sep)[depth : depth + 1])
+
+    branches = _split(frames, branch)
+    pooled = [frame for members in branches if not branch(members[0]) for frame in members]
+    below = [members for members in branches if branch(members[0])]
+    if len(branches) == 1:
+        return _split_copies(frames, depth + 1)
+    images = [{(f.file.series.key, f.position, f.readings.tobytes()) for f in members} for members in below]
+    holders = Counter(image for held in images for image in held)
+    repeated = [2 * sum(holders[image] > 1 for image in held) > len(held) for held in images]
+    apart = []
+    for members, is_repeated in zip(below, repeated, strict=True):
+        parts = _split_copies(members, depth + 1)
+        is_copy = is_repeated and sum(repeated) > 1 and (all(repeated) or is_dynamic(members))
+        if is_copy or len(parts) > 1:
+            apart += parts
+        else:
+            pooled += members
+    return [*apart, pooled] if pooled else apart
+
+
+def _merge_time_points(series: list[list[Frame]]) -> Iterator[list[Frame]]:
+    """Join the series that are each one volume of the same place, at different times."""
+    volumes = []
+    for frames in series:
+        if len(series) == 1 or frames[0].position is None or is_dynamic(frames):
+            yield frames
+        else:
+            volumes.append(frames)
+    for related in _split(volumes, lambda frames: frames[0].file.series.frame_of_reference):
+        for stack in _same_place(related):
+            yield from _join(stack, [_title, lambda frames: frames[0].file.series.description, _parent, _number])
+
+
+def _title(frames: list[Frame]) -> str:
+    """The description without the numbers by which scanners tell time points apart."""
+    return re.sub(r"[\d.\s]+", "", frames[0].file.series.description)
+
+
+def _parent(frames: list[Frame]) -> str:
+    return _folder(frames[0])
+
+
+def _number(frames: list[Frame]) -> float:
+    return frames[0].file.series.number
+
+
+def _same_place(volumes: list[list[Frame]]) -> list[list[list[Frame]]]:
+    """A volume that lacks slices still joins its namesakes, so that the lack is reported."""
+    stacks: list[list[list[Frame]]] = []
+    for volume in sorted(volumes, key=len, reverse=True):
+        for stack in stacks:
+            both = stack[0] + volume
+            slices = geometry.slice_numbers(both)
+            full, own = set(slices[: len(stack[0])]), set(slices[len(stack[0]) :])
+            if own == full or (2 * len(own & full) > len(own) and _title(volume) == _title(stack[0])):
+                points = geometry.corners(both)
+                twin = np.flatnonzero(slices == min(own & full))
+                if np.linalg.norm(points[twin[0]] - points[twin[-1]]) <= 2 * geometry.tolerance(volume[0].plane):
+                    stack.append(volume)
+                    break
+        else:
+            stacks.append([volume])
+    return stacks
+
+
+def _join(volumes: list[list[Frame]], labels: list[Callable[[list[Frame]], Hashable]]) -> Iterator[list[Frame]]:
+    """Where times repeat there are several reconstructions; the first label that separates them is used."""
+    if _times_differ(volumes):
+        yield [frame for volume in volumes for frame in volume]
+        return
+    for label in labels:
+        parts = _split(volumes, label)
+        if any(len(part) > 1 for part in parts) and all(map(_times_differ, parts)):
+            yield from ([frame for volume in part for frame in volume] for part in parts)
+            return
+    yield from volumes
+
+
+def _times_differ(volumes: list[list[Frame]]) -> bool:
+    if len(volumes) == 1:
+        return True
+    frames = [frame for volume in volumes for frame in volume]
+    owners = [number for number, volume in enumerate(volumes) for _ in volume]
+    table = np.array([frame.readings for frame in frames])
+    present = [column for column in range(clock.CONTENT) if not np.isnan(table[:, column]).any()]
+    # ContentTime is often the time of reconstruction, so it is believed only of namesakes with no other clock.
+    if not present and len(set(map(_title, volumes))) == 1 and not np.isnan(table[:, clock.CONTENT]).any():
+        present = [clock.CONTENT]
+    moments = [(z, row.tobytes()) for z, row in zip(geometry.slice_numbers(frames), table[:, present], strict=True)]
+    return bool(present) and len(set(moments)) == len(set(zip(moments, owners, strict=True)))

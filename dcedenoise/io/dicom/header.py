@@ -1,0 +1,270 @@
+"""Read one file's header into frame records."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import struct
+from collections.abc import Hashable
+from itertools import accumulate
+from pathlib import Path
+from typing import Any, BinaryIO, TypeVar
+
+from pydicom import uid
+from pydicom.dataset import Dataset
+from pydicom.encaps import parse_fragments
+from pydicom.filereader import read_partial
+
+from dcedenoise.errors import InputError
+from dcedenoise.io.arrays import COLOUR
+from dcedenoise.io.dicom import clock
+from dcedenoise.io.dicom.elements import item, number, numbers, text, word
+from dcedenoise.io.dicom.records import Damaged, File, Frame, Kind, PixelFormat, Plane, SeriesId
+from dcedenoise.io.messages import by, parsing, printable
+from dcedenoise.io.source import MAKER
+from dcedenoise.limits import MAX_SIDE
+
+PIXEL_DATA = 0x7FE00010
+_FLOAT_PIXEL_DATA = (0x7FE00008, 0x7FE00009)
+_UNDEFINED_LENGTH = 0xFFFFFFFF
+_SEQUENCE_END = b"\xfe\xff\xdd\xe0"
+_MAX_FRAMES_IN_FILE = 2**20
+_CUT_SHORT = "is cut short before its pixels"
+
+_Shared = TypeVar("_Shared", bound=Hashable)
+
+
+class NotAnImageError(InputError):
+    """The file is of no use to us, which is no fault of the series around it. The message is the reason."""
+
+
+class HeaderReader:
+    """Reads headers, and keeps one copy of the records that files have in common."""
+
+    def __init__(self) -> None:
+        self._known: dict[Any, Any] = {}
+
+    def read(self, path: str) -> list[Frame] | Damaged:
+        try:
+            with parsing(path, "DICOM"), Path(path).open("rb") as stream:
+                return self._read(path, stream)
+        except NotAnImageError:
+            raise
+        except InputError as error:
+            return Damaged(path, str(error).removeprefix(printable(f"{path}: ")).partition("). ")[0] + ")")
+
+    def _share(self, record: _Shared) -> _Shared:
+        return self._known.setdefault((type(record), record), record)
+
+    def _read(self, path: str, stream: BinaryIO) -> list[Frame] | Damaged:
+        start = stream.read(132)
+        size = stream.seek(0, 2)
+        # Without a preamble, a dataset begins with group 2 or 8, in either byte order.
+        if start[128:] != b"DICM" and start[:2] not in (b"\2\0", b"\x08\0", b"\0\x08"):
+            if size < 132 and not any(start) and Path(path).suffix.lower() in (".dcm", ".ima"):
+                return Damaged(path, _CUT_SHORT)
+            raise NotAnImageError("not an image in a format that is read")
+        dataset, tag, length = _read_to_pixels(stream)
+        offset = stream.tell() + (8 if dataset.original_encoding[0] else 12)
+        if "LOCALIZER" in text(dataset, "ImageType"):
+            raise NotAnImageError("a localizer")
+        if tag is None:
+            return _without_pixels(path, dataset, has_preamble=start[128:] == b"DICM")
+        _check_usable(dataset, tag)
+        pixels = self._share(_pixel_format(dataset))
+        count = int(number(dataset, "NumberOfFrames", 1)) or 1
+        sides = pixels.rows, pixels.columns
+        if not (0 < count <= _MAX_FRAMES_IN_FILE and min(sides) > 0 and max(sides) <= MAX_SIDE):
+            reason = f"claims a size of {by((count, *sides))}, which is empty or past the limits"
+            return Damaged(path, reason, text(dataset, "SeriesInstanceUID"))
+        needed = count * math.prod(sides) * pixels.allocated // 8
+        if length == _UNDEFINED_LENGTH:
+            truncated = not _has_all_fragments(stream, offset, count)
+        elif not needed <= length < needed + max(2, needed // count // pixels.rows):
+            reason = f"holds {length} bytes of pixels, but its header's {by((count, *sides))} need {needed}"
+            return Damaged(path, reason, text(dataset, "SeriesInstanceUID"))
+        else:
+            truncated = pixels.syntax != uid.DeflatedExplicitVRLittleEndian and offset + needed > size
+        series = SeriesId(
+            text(dataset, "SeriesInstanceUID"),
+            number(dataset, "SeriesNumber", 0),
+            _description(dataset),
+            text(dataset, "FrameOfReferenceUID"),
+        )
+        file = File(path, text(dataset, "SOPInstanceUID"), self._share(series), pixels, count, offset, size, truncated)
+        return self._frames(file, dataset)
+
+    def _frames(self, file: File, dataset: Dataset) -> list[Frame] | Damaged:
+        enhanced = "PerFrameFunctionalGroupsSequence" in dataset
+        per_frame = dataset.PerFrameFunctionalGroupsSequence if enhanced else [None] * file.frame_count
+        if len(per_frame) != file.frame_count:
+            return Damaged(file.path, f"describes {len(per_frame)} of its {file.frame_count} frames", file.series.uid)
+        shared = item(dataset, "SharedFunctionalGroupsSequence")
+        readings = clock.file_readings(dataset)
+        frame_times = _frame_times(dataset, file.frame_count, enhanced)
+        patient = hashlib.sha256(f"{text(dataset, 'PatientID')}\\{text(dataset, 'PatientName')}".encode()).digest()
+        study, modality, ours = text(dataset, "StudyInstanceUID"), text(dataset, "Modality"), _is_ours(dataset)
+        frames = []
+        for index, own in enumerate(per_frame):
+            groups = _Groups(dataset, own, shared)
+            rescale, measures = groups["PixelValueTransformationSequence"], groups["PixelMeasuresSequence"]
+            frame_type = text(groups["CTImageFrameTypeSequence", "MRImageFrameTypeSequence"], "FrameType")
+            if "LOCALIZER" in frame_type:
+                continue
+            slope, intercept = number(rescale, "RescaleSlope", 1), number(rescale, "RescaleIntercept", 0)
+            if not slope or any(text(rescale, k) and not numbers(rescale, k, 1) for k in _RESCALE):
+                return Damaged(file.path, "has a rescale slope or intercept that cannot be used", file.series.uid)
+            unit = text(rescale, "RescaleType") or ("HU" if modality == "CT" else "")
+            kind = Kind(
+                patient,
+                study,
+                printable(modality),
+                file.format.rows,
+                file.format.columns,
+                text(groups["CTReconstructionSequence"], "ConvolutionKernel"),
+                frame_type or text(dataset, "ImageType"),
+                _contrast(groups),
+                "" if unit == "US" else printable(unit),  # US means unspecified
+                enhanced,
+                ours,
+            )
+            spacing = numbers(measures, "PixelSpacing", 2)
+            plane = Plane(
+                numbers(groups["PlaneOrientationSequence"], "ImageOrientationPatient", 6),
+                spacing if spacing and min(spacing) > 0 else None,
+                number(measures, "SliceThickness", 0),
+            )
+            position = numbers(groups["PlanePositionSequence"], "ImagePositionPatient", 3)
+            content = None if own is None else item(own, "FrameContentSequence")
+            times = clock.frame_readings(readings, content, frame_times[index])
+            frames.append(Frame(file, index, self._share(kind), self._share(plane), position, slope, intercept, times))
+        if not frames:
+            raise NotAnImageError("a localizer")
+        return frames
+
+
+_RESCALE = ("RescaleSlope", "RescaleIntercept")
+
+
+class _Groups:
+    """Where a frame's attributes are: in its own functional group, the shared one, or the dataset itself."""
+
+    def __init__(self, dataset: Dataset, own: Dataset | None, shared: Dataset | None) -> None:
+        self._dataset, self._holders = dataset, [holder for holder in (own, shared) if holder is not None]
+
+    def __getitem__(self, keywords: str | tuple[str, ...]) -> Dataset:
+        for holder in self._holders:
+            for keyword in [keywords] if isinstance(keywords, str) else keywords:
+                if (found := item(holder, keyword)) is not None:
+                    return found
+        return self._dataset
+
+
+def is_our_output(path: str) -> bool:
+    try:
+        frames = HeaderReader().read(path)
+    except NotAnImageError:
+        return False
+    return isinstance(frames, list) and frames[0].kind.ours
+
+
+def _is_ours(dataset: Dataset) -> bool:
+    """Only the last contributor counts: what another tool made from our output is not ours to replace."""
+    equipment = dataset.get("ContributingEquipmentSequence")
+    return equipment is not None and len(equipment) > 0 and text(equipment[-1], "Manufacturer") == MAKER
+
+
+def _read_to_pixels(stream: BinaryIO) -> tuple[Dataset, int | None, int]:
+    """The header, and the pixel data's tag and length. The stream is left at that element."""
+    found: list[tuple[int, int]] = []
+
+    def at_pixels(tag: int, vr: str | None, length: int) -> bool:
+        if 0x7FE00008 <= int(tag) <= PIXEL_DATA:
+            found.append((int(tag), length))
+        return bool(found)
+
+    stream.seek(0)
+    dataset = read_partial(stream, at_pixels, force=True)
+    return (dataset, *found[0]) if found else (dataset, None, 0)
+
+
+def _without_pixels(path: str, dataset: Any, *, has_preamble: bool) -> Damaged:
+    sop_class = uid.UID(text(dataset, "SOPClassUID") or text(dataset.file_meta, "MediaStorageSOPClassUID"))
+    if sop_class == uid.MediaStorageDirectoryStorage:
+        raise NotAnImageError("a DICOMDIR index")
+    unknown = sop_class.name == sop_class
+    cut_early = has_preamble and unknown and "SeriesInstanceUID" not in dataset
+    if "Image Storage" in sop_class.name or (unknown and "PhotometricInterpretation" in dataset) or cut_early:
+        # The last element read may itself be cut.
+        return Damaged(path, _CUT_SHORT, text(dataset, "SeriesInstanceUID") if "SeriesNumber" in dataset else "")
+    raise NotAnImageError("holds no image" + ("" if unknown else f" ({sop_class.name})"))
+
+
+def _check_usable(dataset: Dataset, tag: int) -> None:
+    if (word(dataset, "SamplesPerPixel") or 1) > 1 or "PALETTE" in text(dataset, "PhotometricInterpretation"):
+        raise NotAnImageError(COLOUR)
+    image_type = text(dataset, "ImageType")
+    if any(mark in image_type for mark in ("SCREEN SAVE", "DOSE_INFO", "CT_SOM5 PROT")):
+        raise NotAnImageError("a dose report or screen capture")
+    if "MOSAIC" in image_type:
+        raise NotAnImageError("a Siemens mosaic. Convert it to NIfTI with dcm2niix.")
+    if tag in _FLOAT_PIXEL_DATA or word(dataset, "BitsAllocated") not in (8, 16, 32):
+        raise NotAnImageError("its pixels are not 8, 16 or 32-bit integers. Convert it to NIfTI.")
+    if item(dataset, "ModalityLUTSequence") is not None:
+        raise NotAnImageError("its values go through a look-up table, not a slope. Convert it to NIfTI.")
+
+
+def _pixel_format(dataset: Any) -> PixelFormat:
+    implicit, little = dataset.original_encoding
+    plain = uid.ImplicitVRLittleEndian if implicit else uid.ExplicitVRLittleEndian
+    syntax = text(dataset.file_meta, "TransferSyntaxUID") or (plain if little else uid.ExplicitVRBigEndian)
+    allocated, signed = word(dataset, "BitsAllocated") or 16, bool(word(dataset, "PixelRepresentation"))
+    # The bits count, not the VR: 63536 on signed pixels means −2000.
+    ends = [
+        bits for name in ("PixelPaddingValue", "PixelPaddingRangeLimit") if (bits := word(dataset, name)) is not None
+    ]
+    ends = [bits - 2**16 if signed and bits >= 2**15 else bits for bits in ends]
+    return PixelFormat(
+        str(syntax),
+        word(dataset, "Rows") or 0,
+        word(dataset, "Columns") or 0,
+        allocated,
+        min(word(dataset, "BitsStored") or allocated, allocated),
+        signed,
+        text(dataset, "PhotometricInterpretation") or "MONOCHROME2",
+        (min(ends), max(ends)) if ends else None,
+    )
+
+
+def _has_all_fragments(stream: BinaryIO, offset: int, frame_count: int) -> bool:
+    stream.seek(offset)
+    try:
+        count, starts = parse_fragments(stream)
+        stream.seek(starts[-1] + 4)
+        stream.seek(struct.unpack("<L", stream.read(4))[0], 1)
+    except (ValueError, IndexError, struct.error):
+        return False
+    return count > frame_count and stream.read(4) == _SEQUENCE_END  # the first item is the offset table
+
+
+def _description(dataset: Dataset) -> str:
+    plain = text(dataset, "SeriesDescription")
+    return printable(plain if plain.isascii() and plain.isprintable() else dataset.SeriesDescription)
+
+
+def _contrast(groups: _Groups) -> str:
+    echo = groups["MREchoSequence"]
+    energy = groups["MultienergyCTCharacteristicsSequence"]
+    energy = item(energy, "MultienergyCTCharacteristicsSequence") or energy
+    values = echo.get("EffectiveEchoTime") or number(echo, "EchoTime", 0), energy.get("MonoenergeticEnergyEquivalent")
+    return " ".join(f"{value:.1f}" for value in values if isinstance(value, float))
+
+
+def _frame_times(dataset: Dataset, count: int, enhanced: bool) -> list[float]:
+    """Seconds of each frame of an old-style cine file."""
+    if enhanced or count == 1:
+        return [math.nan] * count
+    steps = numbers(dataset, "FrameTimeVector", count) or (0, *[number(dataset, "FrameTime", 0)] * (count - 1))
+    if min(steps[1:]) <= 0:
+        raise NotAnImageError("its frames have neither positions nor times. Convert it to NIfTI or TIFF.")
+    return [milliseconds / 1000 for milliseconds in accumulate(steps)]

@@ -1,0 +1,157 @@
+"""Read frames' pixels, and convert between stored values and real units."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from pydicom import dcmread, uid
+from pydicom.pixels import get_decoder
+
+from dcedenoise.io.dicom import decoder
+from dcedenoise.io.dicom.records import File, Frame, PixelFormat
+from dcedenoise.io.messages import parsing, refusal
+
+_UNCOMPRESSED = (uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian, uid.ExplicitVRBigEndian)
+_DECOMPRESS = "Export it uncompressed, or decompress it with a tool such as DCMTK's dcmdjpeg."
+
+
+def stored_dtype(pixels: PixelFormat) -> np.dtype:
+    return np.dtype(f"<{'i' if pixels.signed else 'u'}{pixels.allocated // 8}")
+
+
+def check_decodable(file: File) -> None:
+    syntax = uid.UID(file.format.syntax)
+    try:
+        plugins = get_decoder(syntax).available_plugins if syntax.is_compressed else ("pydicom",)
+    except (NotImplementedError, ValueError):
+        plugins = ()
+    if not plugins:
+        raise refusal(file.path, f"no decoder reads its transfer syntax, {syntax.name} ({syntax}). {_DECOMPRESS}")
+    if syntax == uid.JPEGExtended12Bit and file.format.stored > 8 and "pylibjpeg" not in plugins:
+        advice = "Install pylibjpeg-libjpeg (GPL), or export it uncompressed."
+        raise refusal(file.path, f"lossy 12-bit JPEG needs another decoder. {advice}")
+
+
+def is_padding(stored: np.ndarray, pixels: PixelFormat) -> np.ndarray | None:
+    if pixels.padding is None:
+        return None
+    least, greatest = pixels.padding
+    return stored == least if least == greatest else (stored >= least) & (stored <= greatest)
+
+
+def rescale(stored: np.ndarray, frame: Frame, out: np.ndarray) -> None:
+    if frame.slope == 1 and frame.intercept % 1 == 0 and stored.itemsize <= 2:
+        np.add(stored, np.float32(frame.intercept), out=out)  # exact, and half the work
+    else:
+        out[...] = stored * float(frame.slope) + frame.intercept
+
+
+def to_stored(values: np.ndarray, frame: Frame, source: np.ndarray | None, padding: np.ndarray | None) -> np.ndarray:
+    """Invert the frame's rescale. Padding gets its `source` value back, and no other pixel takes a padding value."""
+    pixels = frame.file.format
+    low = -(2 ** (pixels.stored - 1)) if pixels.signed else 0
+    high = low + 2**pixels.stored - 1
+    exact = _unscale(values, frame)
+    stored = np.clip(np.rint(exact), low, high)
+    clash = is_padding(stored, pixels)
+    if pixels.padding and clash is not None and clash.any():
+        below, above = pixels.padding[0] - 1, pixels.padding[1] + 1
+        downwards = (below >= low) & ((exact[clash] < (below + above) / 2) | (above > high))
+        stored[clash] = np.where(downwards, below, above)
+    if source is not None and padding is not None:
+        original = np.rint(_unscale(source, frame))
+        declared = is_padding(original, pixels)
+        # Where the field moves between frames, the voxel is real in this one.
+        rim = padding & (original == original[0, 0])
+        np.copyto(stored, original, where=rim if declared is None else rim | (padding & declared))
+    if np.isnan(stored).any():
+        cure = "Replace them, or write NIfTI, TIFF or .npy."
+        raise refusal(frame.file.path, f"the image made from it holds NaN, which DICOM cannot store. {cure}")
+    return stored.astype(stored_dtype(pixels))
+
+
+def _unscale(values: np.ndarray, frame: Frame) -> np.ndarray:
+    precise = np.float32 if frame.file.format.allocated <= 16 and frame.slope == 1 else np.float64
+    shifted = np.subtract(values, frame.intercept, dtype=precise)
+    return shifted if frame.slope == 1 else shifted / frame.slope
+
+
+class PixelReader:
+    """Reads stored values. Use it in a `with` block, which ends the decoder's process if one was needed."""
+
+    def __init__(self) -> None:
+        self._process: decoder.DecoderProcess | None = None
+        self._inflated: tuple[File, bytes] | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._process:
+            self._process.close()
+
+    def same(self, a: Frame, b: Frame) -> bool:
+        return np.array_equal(self.read(a) * a.slope + a.intercept, self.read(b) * b.slope + b.intercept)
+
+    def read(self, frame: Frame) -> np.ndarray:
+        file, pixels = frame.file, frame.file.format
+        with parsing(file.path, "DICOM"):
+            if Path(file.path).stat().st_size != file.size:
+                raise refusal(file.path, "changed while it was being read. Wait until copying ends, and try again.")
+            if pixels.syntax in _UNCOMPRESSED or pixels.syntax == uid.DeflatedExplicitVRLittleEndian:
+                return _without_spare_bits(self._read_plain(frame), pixels)
+            return self._decode(frame)
+
+    def _read_plain(self, frame: Frame) -> np.ndarray:
+        file, pixels = frame.file, frame.file.format
+        dtype, count = stored_dtype(pixels), pixels.rows * pixels.columns
+        start = frame.index * count * dtype.itemsize
+        if pixels.syntax == uid.ExplicitVRBigEndian and pixels.allocated != 16:
+            return np.reshape(dcmread(file.path, force=True).pixel_array, (-1, pixels.rows, pixels.columns))[
+                frame.index
+            ]
+        if pixels.syntax == uid.DeflatedExplicitVRLittleEndian:
+            if self._inflated is None or self._inflated[0] is not file:
+                self._inflated = file, dcmread(file.path, force=True).PixelData
+            flat = np.frombuffer(self._inflated[1], dtype, count, start)
+        else:
+            order = ">" if pixels.syntax == uid.ExplicitVRBigEndian else "<"
+            flat = np.fromfile(file.path, dtype.newbyteorder(order), count, offset=file.offset + start)  # type: ignore[arg-type]
+        return flat.reshape(pixels.rows, pixels.columns)
+
+    def _decode(self, frame: Frame) -> np.ndarray:
+        file, pixels = frame.file, frame.file.format
+        check_decodable(file)
+        options = {
+            "rows": pixels.rows,
+            "columns": pixels.columns,
+            "samples_per_pixel": 1,
+            "bits_allocated": pixels.allocated,
+            "bits_stored": pixels.stored,
+            "pixel_representation": int(pixels.signed),
+            "photometric_interpretation": pixels.photometric,
+            "number_of_frames": file.frame_count,
+            "pixel_keyword": "PixelData",
+        }
+        request = str(Path(file.path).absolute()), file.offset, pixels.syntax, frame.index, options
+        if pixels.syntax == uid.RLELossless:  # decoded in Python
+            return _without_spare_bits(decoder.decode(*request), pixels)
+        self._process = self._process or decoder.DecoderProcess()
+        try:
+            return self._process.decode(*request)
+        except decoder.DecodingError as error:
+            cause = " ".join(str(error).split())[:200]
+            name = uid.UID(pixels.syntax).name
+            raise refusal(file.path, f"its {name} pixels cannot be decoded ({cause}). {_DECOMPRESS}") from None
+
+
+def _without_spare_bits(words: np.ndarray, pixels: PixelFormat) -> np.ndarray:
+    """Clear, or fill with the sign, the bits above BitsStored; but some scanners' padding needs them."""
+    spare = pixels.allocated - pixels.stored
+    if not spare:
+        return words
+    stored = (words << spare) >> spare
+    padding = is_padding(words, pixels)
+    return stored if padding is None else np.where(padding, words, stored)

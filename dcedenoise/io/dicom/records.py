@@ -1,0 +1,85 @@
+"""The little that is kept of each file's header. Equal formats, kinds and series are shared between files."""
+
+from __future__ import annotations
+
+from array import array
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class PixelFormat(NamedTuple):
+    syntax: str
+    rows: int
+    columns: int
+    allocated: int
+    stored: int
+    signed: bool
+    photometric: str
+    padding: tuple[int, int] | None  # the least and the greatest stored value that is padding
+
+
+class Kind(NamedTuple):
+    """What must be equal in all images of a sequence."""
+
+    patient: bytes  # a digest, so that no name is kept
+    study: str
+    modality: str
+    rows: int
+    columns: int
+    kernel: str
+    image_type: str
+    contrast: str  # MR echo; CT energy
+    unit: str
+    enhanced: bool
+    ours: bool
+
+
+class Plane(NamedTuple):
+    """What must be nearly equal in all images of a sequence."""
+
+    orientation: tuple[float, ...] | None
+    spacing: tuple[float, ...] | None
+    thickness: float
+
+
+class SeriesId(NamedTuple):
+    uid: str
+    number: float
+    description: str
+    frame_of_reference: str
+
+    @property
+    def key(self) -> tuple[object, ...]:
+        return (self.uid,) if self.uid else (self.number, self.description)
+
+
+@dataclass(slots=True, eq=False)
+class File:
+    path: str
+    uid: str
+    series: SeriesId
+    format: PixelFormat
+    frame_count: int
+    offset: int  # of the pixel data's value
+    size: int
+    truncated: bool
+
+
+@dataclass(slots=True, eq=False)
+class Frame:
+    file: File
+    index: int
+    kind: Kind
+    plane: Plane
+    position: tuple[float, ...] | None
+    slope: float
+    intercept: float
+    readings: array[float]  # one for each of clock.NAMES; NaN where absent
+
+
+class Damaged(NamedTuple):
+    """A file that is, or may be, an image of a series, but whose header cannot be read to its end."""
+
+    path: str
+    reason: str
+    series_uid: str = ""

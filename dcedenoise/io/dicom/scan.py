@@ -1,0 +1,54 @@
+"""Find the DICOM series among files."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from functools import partial
+from pathlib import Path
+
+from dcedenoise.io.dicom.grouping import group, is_dynamic
+from dcedenoise.io.dicom.header import HeaderReader, NotAnImageError
+from dcedenoise.io.dicom.reader import open_frames
+from dcedenoise.io.dicom.records import Damaged, Frame
+from dcedenoise.io.inventory import Skipped
+from dcedenoise.io.source import Source
+from dcedenoise.io.walk import common_folder
+
+
+def find_series(paths: list[str], skipped: list[Skipped]) -> list[Source]:
+    reader = HeaderReader()
+    frames: list[Frame] = []
+    damaged: dict[Path, list[Damaged]] = defaultdict(list)
+    for path in paths:
+        try:
+            found = reader.read(path)
+        except NotAnImageError as reason:
+            skipped.append(Skipped(Path(path), str(reason)))
+            continue
+        if isinstance(found, Damaged):
+            damaged[Path(path).parent].append(found)
+            skipped.append(Skipped(Path(path), found.reason, damaged=True))
+        else:
+            frames += found
+    groups = sorted(group(frames), key=lambda members: min(frame.file.series.number for frame in members))
+    return [_source(members, damaged) for members in groups]
+
+
+def _source(frames: list[Frame], damaged: dict[Path, list[Damaged]]) -> Source:
+    files = list(dict.fromkeys(frame.file.path for frame in frames))
+    folder = common_folder(files)
+    uids = {"", *(frame.file.series.uid for frame in frames)}
+    # A damaged file counts against each series near it that it may belong to.
+    near = {Path(file).parent for file in files} if damaged else set()
+    suspects = [file for place in sorted(near) for file in damaged.get(place, []) if file.series_uid in uids]
+    kind, series = frames[0].kind, frames[0].file.series
+    return Source(
+        "DICOM",
+        folder,
+        files + [file.path for file in suspects],
+        partial(open_frames, folder, frames, suspects),
+        kind.modality,
+        series.description,
+        kind.ours,
+        is_dynamic(frames),
+    )

@@ -1,0 +1,115 @@
+"""Folders of numbered PNG or TIFF frames."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from dcedenoise.errors import InputError
+from dcedenoise.io import arrays, pictures
+from dcedenoise.io.formats import format_of
+from dcedenoise.io.inventory import Skipped
+from dcedenoise.io.messages import by, printable, refusal
+from dcedenoise.io.padding import with_padding
+from dcedenoise.io.source import Options, Origin, PutPlane, Source
+from dcedenoise.series import Series, Slab
+
+_NUMBER = re.compile(r"[0-9]+(?:\.[0-9]+)?")
+
+
+@dataclass(kw_only=True)
+class FramesOrigin(Origin):
+    table: np.ndarray  # (T, Z) of paths
+    dtype: np.dtype
+
+
+def find_stacks(files: list[str], skipped: list[Skipped]) -> tuple[list[Source], list[str]]:
+    """Split one folder's pictures into runs whose names differ only in numbers, and files that stand alone."""
+    runs = defaultdict(list)
+    for file in files:
+        runs[_NUMBER.sub("#", Path(file).stem).lower(), format_of(file)].append(file)
+    stacks, loose = [], []
+    for (pattern, kind), run in runs.items():
+        try:
+            first = pictures.inspect(run[0])
+        except InputError:
+            first = None  # opening it gives the reason
+        if first and first.colour and not first.is_stack:
+            skipped += [Skipped(Path(file), arrays.COLOUR) for file in run]
+        elif len(run) == 1 or (kind == "TIFF" and first and first.is_stack):
+            loose += run
+        else:
+            stacks.append(Source("frames", Path(run[0]).parent, run, partial(open_stack, run), "", printable(pattern)))
+    return stacks, loose
+
+
+def open_stack(files: list[str], options: Options) -> Series:
+    folder = str(Path(files[0]).parent)
+    if options.clock:
+        raise refusal(folder, "--clock (clock=) chooses among DICOM's clocks, and these are pictures. Leave it out.")
+    first = pictures.inspect(files[0])
+    for file in files:
+        picture = pictures.inspect(file)
+        if picture.colour:
+            raise refusal(file, arrays.COLOUR)
+        if picture.is_stack:
+            raise refusal(file, "holds several frames. Save one frame in each file, or all in one TIFF stack.")
+        if (picture.shape, picture.dtype) != (first.shape, first.dtype):
+            sizes = f"is {by(picture.shape)} {picture.dtype}, but {Path(files[0]).name} is {by(first.shape)}"
+            raise refusal(file, f"{sizes} {first.dtype}. Move the pictures that are not frames out of the folder.")
+    arrays.check_dtype(files[0], first.dtype)
+    notes: list[str] = []
+    grid = _arrange(folder, files, options, notes) if len(files) > 1 else np.array(files[0], object)
+    stored = grid.shape + first.shape
+    axes = arrays.settle_axes(folder, stored, "tyx"[-len(stored) :], options.axes)
+    if not axes.endswith("yx"):
+        raise refusal(folder, "each picture is rows by columns, so --axes (axes=) must end in yx.")
+    shape = arrays.series_shape(folder, stored, axes)
+    table = arrays.as_tzyx(grid[..., None, None], axes)[:, :, 0, 0]
+
+    def load(start: int, stop: int) -> Slab:
+        values = np.empty(table[:, start:stop].shape + first.shape, np.float32)
+        for place, file in np.ndenumerate(table[:, start:stop]):
+            values[place] = pictures.load(file)
+        return with_padding(values)
+
+    origin = FramesOrigin(files=files, ours=first.ours, table=table, dtype=first.dtype)
+    return Series(shape=shape, clock="the numbers in the file names", notes=notes, _load=load, _origin=origin)
+
+
+def _arrange(folder: str, files: list[str], options: Options, notes: list[str]) -> np.ndarray:
+    """The paths in order: along one axis, or two where the names count both time and slices."""
+    numbered = {tuple(map(float, _NUMBER.findall(Path(file).stem))): file for file in files}
+    if len(numbered) < len(files):
+        raise refusal(folder, "two frames have the same number in their names. Remove or rename one.")
+    ordered = np.array([numbered[key] for key in sorted(numbered)], object)
+    counters = [values for column in zip(*numbered, strict=True) if len(values := np.unique(column)) > 1]
+    if len(options.axes or "") == 4:
+        if len(counters) != 2 or len(counters[0]) * len(counters[1]) != len(files):
+            raise refusal(folder, "the names do not number a full grid of times and slices. Add the missing frames.")
+        return ordered.reshape(len(counters[0]), -1)
+    if len(counters[0]) < len(files) and not options.axes:
+        advice = "Say what they count with --axes (axes=): tzyx, ztyx, or tyx if the names' order is time."
+        raise refusal(folder, f"several numbers vary in the frames' names. {advice}")
+    steps = np.diff(counters[0])
+    if len(counters) == 1 and np.mean(steps == 1) >= 0.5 and steps.max() > 1:
+        gap = f"the numbers skip a frame after {Path(ordered[np.argmax(steps > 1)]).name}."
+        if not options.allow_incomplete:
+            raise refusal(folder, f"{gap} Restore it, or go on with --allow-incomplete (allow_incomplete=True).")
+        notes.append(printable(f"Incomplete: {gap}"))
+    if not options.axes:
+        notes.append("The numbered pictures are taken as time. For slices, give --axes zyx.")
+    return ordered
+
+
+@contextmanager
+def create(folder: Path, origin: FramesOrigin, description: str) -> Iterator[PutPlane]:
+    """Frames with their sources' names."""
+    yield lambda t, z, plane: pictures.save(folder / Path(origin.table[t, z]).name, plane, origin.dtype, description)

@@ -1,0 +1,128 @@
+"""What a survey found, and the text that shows it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from dcedenoise.io.messages import by, printable
+from dcedenoise.io.source import Options, Source
+from dcedenoise.series import Series
+
+_NAMES_SHOWN = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class Candidate:
+    """One series that could be read.
+
+    Attributes:
+        number: What `series=` and `--series` choose it by, from 1.
+        format: "DICOM", "NIfTI", "TIFF", "npy" or "frames".
+        path: The file of a NIfTI, TIFF or npy series; otherwise the deepest folder that holds all the files.
+        dynamic: Whether it has several time points; if it cannot be read, whether it may have.
+        shape: (T, Z, H, W), or None if it cannot be read.
+        duration: Seconds from the first image to the last, or None if unknown.
+        problem: Why it cannot be read, or None.
+    """
+
+    number: int
+    format: str
+    path: Path
+    modality: str
+    description: str
+    dynamic: bool
+    shape: tuple[int, int, int, int] | None = None
+    spacing: tuple[float, float, float] | None = None
+    clock: str = ""
+    duration: float | None = None
+    notes: tuple[str, ...] = ()
+    problem: str | None = None
+    _source: Source = field(repr=False, compare=False)
+    _options: Options = field(repr=False, compare=False)
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return tuple(map(Path, self._source.files))
+
+    @property
+    def folder(self) -> Path:
+        """The deepest folder that holds all the files."""
+        return self.path if self.format in ("DICOM", "frames") else self.path.parent
+
+    def open(self, *, clock: str | None = None, axes: str | None = None, allow_incomplete: bool = False) -> Series:
+        """The series, without its pixels yet. Options that are not given here are the survey's."""
+        given = self._options
+        return self._source.open(
+            Options(clock or given.clock, axes or given.axes, allow_incomplete or given.allow_incomplete)
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Skipped:
+    """A file or folder that is in no candidate. `damaged` tells what could not be read from what is of no use."""
+
+    path: Path
+    reason: str
+    damaged: bool = False
+
+
+@dataclass(frozen=True)
+class Survey:
+    path: Path
+    candidates: list[Candidate]
+    skipped: list[Skipped]
+
+
+def describe(survey: Survey) -> str:
+    """The survey as text for a terminal."""
+    lines = [f"{survey.path}: {len(survey.candidates) or 'no'} series"]
+    for candidate in survey.candidates:
+        lines += ["", headline(candidate, survey.path), *(f"     {line}" for line in _details(candidate))]
+    if survey.skipped:
+        lines += ["", "Skipped:", *(f"  {line}" for line in skipped_lines(survey))]
+    if len(survey.candidates) > 1:
+        lines += ["", "Choose one with --series NUMBER."]
+    return "\n".join(map(printable, lines))
+
+
+def headline(candidate: Candidate, root: Path) -> str:
+    count = len(candidate._source.files)
+    title = " ".join(filter(None, [candidate.format, candidate.modality, candidate.description]))
+    place = "" if candidate.path in (root, root.parent) else f" in {_relative(candidate.path, root)}"
+    size = by(candidate.shape) if candidate.shape else "cannot be read as it is"
+    return printable(f"{candidate.number:3}. {title}: {size}, {count} file{'s' * (count != 1)}{place}")
+
+
+def skipped_lines(survey: Survey) -> list[str]:
+    """One line for each reason."""
+    names = defaultdict(list)
+    for entry in survey.skipped:
+        names[entry.reason].append(_relative(entry.path, survey.path))
+    return [
+        printable(f"{', '.join(paths[:_NAMES_SHOWN])}{_more(len(paths) - _NAMES_SHOWN)}: {reason}")
+        for reason, paths in names.items()
+    ]
+
+
+def _more(count: int) -> str:
+    return f" and {count} more" if count > 0 else ""
+
+
+def _relative(path: Path, root: Path) -> str:
+    return str(path.relative_to(root)) if root in path.parents else path.name
+
+
+def _details(candidate: Candidate) -> list[str]:
+    if candidate.shape is None:
+        return [f"problem: {candidate.problem}"]
+    frames, slices, rows, columns = candidate.shape
+    lines = [f"size:    {frames} frames × {slices} slices × {rows} rows × {columns} columns"]
+    if candidate.spacing:
+        lines.append("spacing: " + " × ".join(f"{step:.4g}" for step in candidate.spacing) + " mm")
+    if frames > 1 and candidate.duration is not None:
+        lines.append(f"time:    {candidate.duration:.4g} s, by {candidate.clock}")
+    elif frames > 1:
+        lines.append("time:    unknown" + (f"; ordered by {candidate.clock}" if candidate.clock else ""))
+    return lines + [f"note:    {note}" for note in candidate.notes]

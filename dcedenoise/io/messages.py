@@ -1,0 +1,53 @@
+"""Make what files and libraries say fit to show."""
+
+from __future__ import annotations
+
+import logging
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from dcedenoise.errors import DcedenoiseError, InputError
+
+
+def printable(text: object) -> str:
+    """Replace control characters, with which a file or its name could drive a terminal."""
+    return "".join(character if character.isprintable() else "?" for character in str(text))
+
+
+def by(shape: tuple[int, ...]) -> str:
+    return "×".join(map(str, shape))
+
+
+def refusal(path: object, text: str) -> InputError:
+    return InputError(printable(f"{path}: {text}"))
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Silence the libraries' remarks on malformed values, which real files are full of."""
+    loggers = [logging.getLogger(name) for name in ("pydicom", "tifffile", "nibabel.global")]
+    were_disabled = [logger.disabled for logger in loggers]
+    with warnings.catch_warnings(action="ignore"):
+        for logger in loggers:
+            logger.disabled = True
+        try:
+            yield
+        finally:
+            for logger, disabled in zip(loggers, were_disabled, strict=True):
+                logger.disabled = disabled
+
+
+@contextmanager
+def parsing(path: object, kind: str) -> Iterator[None]:
+    """Turn whatever a parser raises on a damaged file, which can be any exception, into a refusal."""
+    try:
+        with quiet():
+            yield
+    except DcedenoiseError:
+        raise
+    except Exception as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise refusal(path, f"cannot be read ({error.strerror}). Check the path and its permissions.") from error
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        raise refusal(path, f"cannot be read as {kind} ({cause}). Export or copy it again.") from error

@@ -1,0 +1,85 @@
+"""Choose one series from a file or folder, and open it."""
+
+from __future__ import annotations
+
+import os
+
+from dcedenoise.errors import InputError
+from dcedenoise.io.inventory import Candidate, Survey, headline, skipped_lines
+from dcedenoise.io.messages import by, printable, refusal
+from dcedenoise.io.surveying import survey
+from dcedenoise.series import Series
+
+_LINES_SHOWN = 20
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    series: int | str | None = None,
+    clock: str | None = None,
+    axes: str | None = None,
+    allow_incomplete: bool = False,
+) -> Series:
+    """Read an image sequence from DICOM, NIfTI, TIFF, .npy or a folder of numbered frames.
+
+    Args:
+        path: A file, or a folder, which is searched at any depth.
+        series: The number that `dcedenoise info` shows. Needed only where there are several dynamic series.
+        clock: The DICOM attribute that orders the frames, such as "TriggerTime". By default, the first one that
+            is distinct within every slice.
+        axes: The file's axes, slowest first, such as "tyx" or "zyx", where it does not declare them rightly.
+        allow_incomplete: Go on with the complete volumes where images are missing or damaged.
+
+    Raises:
+        InputError: The files cannot be read without guessing. The message says what to do.
+    """
+    opened = open_series(path, series=series, clock=clock, axes=axes, allow_incomplete=allow_incomplete)
+    try:
+        _ = opened.data
+    except MemoryError:
+        cure = "Use `dcedenoise denoise` or dcedenoise.io.open_series, which work slab by slab."
+        raise refusal(path, f"its {by(opened.shape)} samples do not fit in memory. {cure}") from None
+    return opened
+
+
+def open_series(
+    path: str | os.PathLike[str],
+    *,
+    series: int | str | None = None,
+    clock: str | None = None,
+    axes: str | None = None,
+    allow_incomplete: bool = False,
+) -> Series:
+    """As `read`, but from headers only: pixels are read when they are used, and may be read slab by slab."""
+    found = survey(path, clock=clock, axes=axes, allow_incomplete=allow_incomplete)
+    chosen = _choose(found, series)
+    opened = chosen.open()
+    if series is None and len(found.candidates) > 1:
+        opened.notes.append(f"Of {len(found.candidates)} series, took number {chosen.number}, the only dynamic one.")
+    if found.skipped:
+        opened.notes.append(f"Skipped {len(found.skipped)} other file(s); `dcedenoise info` lists them.")
+    return opened
+
+
+def _choose(found: Survey, number: int | str | None) -> Candidate:
+    candidates = found.candidates
+    if not candidates:
+        state = "holds no images that can be read" if found.skipped else "is empty"
+        advice = "Give DICOM, NIfTI, TIFF or .npy files, or a folder of numbered grey PNG or TIFF frames."
+        raise _listing(f"{found.path}: {state}. {advice}", [f"  {line}" for line in skipped_lines(found)])
+    if number is None:
+        matches = [candidate for candidate in candidates if candidate.dynamic] or candidates
+        trouble = f"holds {len(candidates)} series"
+    else:
+        matches = [candidate for candidate in candidates if str(candidate.number) == str(number).strip()]
+        trouble = f"holds no series number {number}"
+    if len(matches) == 1:
+        return matches[0]
+    lines = [headline(candidate, found.path) for candidate in sorted(candidates, key=lambda c: not c.dynamic)]
+    raise _listing(f"{found.path}: {trouble}. Choose one with --series NUMBER (series=):", lines)
+
+
+def _listing(title: str, lines: list[str]) -> InputError:
+    rest = ["  ... `dcedenoise info` lists the rest."] if len(lines) > _LINES_SHOWN else []
+    return InputError("\n".join([printable(title), *lines[:_LINES_SHOWN], *rest]))

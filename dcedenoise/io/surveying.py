@@ -1,0 +1,102 @@
+"""Find every series under a folder, from headers only."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from dcedenoise.errors import InputError
+from dcedenoise.io import frames
+from dcedenoise.io.formats import format_of, module_of
+from dcedenoise.io.inventory import Candidate, Skipped, Survey
+from dcedenoise.io.messages import printable, refusal
+from dcedenoise.io.source import Options, Source
+from dcedenoise.io.walk import natural_key, walk
+from dcedenoise.series import Series
+
+
+def survey(
+    path: str | os.PathLike[str],
+    *,
+    exclude: str | os.PathLike[str] | None = None,
+    clock: str | None = None,
+    axes: str | None = None,
+    allow_incomplete: bool = False,
+) -> Survey:
+    """List the series in a file, or in a folder at any depth, and the files that belong to none.
+
+    A series that cannot be read is listed with its problem. `exclude` is a folder to leave out; the other options
+    are those of `read`.
+    """
+    root = Path(path)
+    skipped: list[Skipped] = []
+    sources = _find_sources(root, None if exclude is None else Path(exclude), skipped)
+    sources.sort(key=lambda source: natural_key(str(source.path)))
+    examined = [_examine(source, Options(clock, axes, allow_incomplete)) for source in sources]
+    if not all(ours for _, ours in examined):
+        for candidate, ours in examined:
+            if ours:
+                skipped += [Skipped(file, "earlier output of dcedenoise") for file in candidate.files]
+        examined = [(candidate, ours) for candidate, ours in examined if not ours]
+    candidates = [replace(candidate, number=number) for number, (candidate, _) in enumerate(examined, 1)]
+    return Survey(root, candidates, skipped)
+
+
+def _find_sources(root: Path, exclude: Path | None, skipped: list[Skipped]) -> list[Source]:
+    if os.path.isfile(root):  # noqa: PTH113 (unlike Path's, these two never raise)
+        folders = iter([[str(root)]])
+    elif os.path.isdir(root):  # noqa: PTH112
+        folders = walk(root, exclude, skipped)
+    else:
+        raise refusal(root, "there is no such file or folder. Check the path and its permissions.")
+    sources: list[Source] = []
+    others: list[str] = []
+    for files in folders:
+        stacks, loose = frames.find_stacks([file for file in files if format_of(file) in ("PNG", "TIFF")], skipped)
+        sources += stacks
+        for file in loose + [file for file in files if format_of(file) in ("NIfTI", "npy")]:
+            kind = format_of(file)
+            assert kind
+            sources.append(Source(kind, Path(file), [file], partial(_open_file, kind, file)))
+        others += [file for file in files if format_of(file) is None]
+    if others:
+        from dcedenoise.io.dicom.scan import find_series
+
+        sources += find_series(others, skipped)
+    return sources
+
+
+def _open_file(kind: str, file: str, options: Options) -> Series:
+    if options.clock:
+        raise refusal(file, f"--clock (clock=) chooses among DICOM's clocks, and this is {kind}. Leave it out.")
+    return module_of(kind).open_file(file, options)
+
+
+def _examine(source: Source, options: Options) -> tuple[Candidate, bool]:
+    """The candidate, and whether it is our own output."""
+    candidate = Candidate(
+        number=0,
+        format=source.format,
+        path=source.path,
+        modality=source.modality,
+        description=source.description,
+        dynamic=source.dynamic,
+        _source=source,
+        _options=options,
+    )
+    try:
+        series = source.open(options)
+    except InputError as error:
+        return replace(candidate, problem=printable(error)), source.ours
+    candidate = replace(
+        candidate,
+        dynamic=series.shape[0] > 1,
+        shape=series.shape,
+        spacing=series.spacing,
+        clock=series.clock,
+        duration=None if series.times is None else float(series.times.max() - series.times.min()),
+        notes=tuple(series.notes),
+    )
+    return candidate, series._origin.ours

@@ -1,0 +1,165 @@
+"""TIFF stacks: plain, ImageJ and OME in; ImageJ hyperstacks out."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+import tifffile
+
+from dcedenoise.io import arrays
+from dcedenoise.io.messages import parsing, quiet, refusal
+from dcedenoise.io.padding import with_padding
+from dcedenoise.io.source import Options, Origin, PutPlane, is_signed, signature
+from dcedenoise.series import Series, Slab
+
+_MILLIMETRES = {"m": 1e3, "cm": 10.0, "mm": 1.0, "nm": 1e-6} | dict.fromkeys(("um", "µm", "\\u00B5m", "micron"), 1e-3)
+_SECONDS = {"s": 1.0, "sec": 1.0, "ms": 1e-3, "msec": 1e-3, "min": 60.0}
+
+
+def open_file(path: str, options: Options) -> Series:
+    with parsing(path, "TIFF"), tifffile.TiffFile(path) as tiff:
+        stack = _sole_stack(path, tiff)
+        named = stack.get_axes(True).lower()
+        stored = tuple(stack.get_shape(True))
+        if tiff.is_shaped and not tiff.is_imagej and len(tiff.series) == 1:
+            named, stored = stack.axes.lower(), tuple(stack.shape)
+        if len(tiff.series) > 1:
+            named, stored = "iyx", (len(tiff.series), *stored)
+        if "s" in named or "c" in named or stack.keyframe.photometric == tifffile.PHOTOMETRIC.PALETTE:
+            _check_not_colour(path, stack, named, options)
+        arrays.check_dtype(path, stack.dtype)
+        notes = []
+        declared: str | None = named
+        if not set(named) <= set("tzyx"):
+            declared = {2: "yx", 3: "tyx"}.get(len(stored))
+            if declared == "tyx" and not options.axes:
+                notes.append("The TIFF names no axes, so its pages are taken as time. For slices, give --axes zyx.")
+        elif named == "zyx" and not options.axes:
+            notes.append("The TIFF declares its pages to be slices. If they are time, give --axes tyx.")
+        axes = arrays.settle_axes(path, stored, declared, options.axes)
+        shape = arrays.series_shape(path, stored, axes)
+        offset = stack.dataoffset if len(tiff.series) == 1 else None
+        dtype = np.dtype(stack.dtype).newbyteorder(tiff.byteorder)
+        if offset is not None:
+            arrays.check_length(path, offset + math.prod(stored) * dtype.itemsize, tiff.filehandle.size)
+        _check_complete(path, tiff, stored)
+
+        def mapped() -> np.ndarray:
+            with parsing(path, "TIFF"):
+                return np.memmap(path, dtype, "r", offset or 0, stored)
+
+        def load_pages(start: int, stop: int) -> Slab:
+            return with_padding(_read_pages(path, stored, axes, start, stop))
+
+        series = Series(
+            shape=shape,
+            notes=notes,
+            _load=load_pages if offset is None else arrays.slab_loader(mapped, axes),
+            _origin=Origin(files=[path], ours=is_signed(stack.keyframe.software)),
+        )
+        if axes.endswith("yx"):
+            _calibrate(series, tiff)
+        return series
+
+
+def _sole_stack(path: str, tiff: Any) -> Any:
+    """The first series, provided that any others are single pages like it, as appending page by page leaves them."""
+    first = tiff.series[0]
+    alike = all((other.shape, other.dtype) == (first.shape, first.dtype) for other in tiff.series)
+    if len(tiff.series) > 1 and (tiff.is_ome or not alike or "".join(first.get_axes(True)) not in ("YX", "YXS")):
+        raise refusal(path, f"holds {len(tiff.series)} separate images or stacks. Save the one you want on its own.")
+    return first
+
+
+def _check_not_colour(path: str, stack: Any, named: str, options: Options) -> None:
+    page = stack.keyframe
+    if page.photometric == tifffile.PHOTOMETRIC.PALETTE and page.parent.is_imagej:
+        return  # in ImageJ a palette is only the display's look-up table
+    if page.samplesperpixel > 1 or page.photometric == tifffile.PHOTOMETRIC.PALETTE:
+        raise refusal(path, arrays.COLOUR)
+    if "c" in named and not options.axes:
+        advice = "Save one channel on its own, or if they are frames or slices, name the axes with --axes (axes=)."
+        raise refusal(path, f"declares colour channels (axes {named}). {advice}")
+
+
+def _check_complete(path: str, tiff: Any, stored: tuple[int, ...]) -> None:
+    """tifffile reads what it can of a cut file, and only logs the rest."""
+    last = tiff.pages[-1]
+    end = max(offset + count for offset, count in zip(last.dataoffsets, last.databytecounts, strict=True))
+    arrays.check_length(path, end, tiff.filehandle.size)
+    tiff.filehandle.seek(tiff.pages.next_page_offset)
+    broken_chain = tiff.filehandle.read(tiff.tiff.offsetsize) != bytes(tiff.tiff.offsetsize)
+    planes = math.prod(stored[:-2])
+    absent = tiff.is_ome and any(page is None for page in tiff.series[0].pages)
+    if broken_chain or absent or (tiff.imagej_metadata or {}).get("images", planes) > planes:
+        raise refusal(path, "is cut short: some of its pages are missing. Export or copy it again.")
+
+
+def _read_pages(path: str, stored: tuple[int, ...], axes: str, start: int, stop: int) -> np.ndarray:
+    with parsing(path, "TIFF"), tifffile.TiffFile(path) as tiff:
+        pages: Any = [page for stack in tiff.series for page in stack.pages]
+        if not axes.endswith("yx") or len(pages) != math.prod(stored[:-2]):
+            whole = np.stack([stack.asarray() for stack in tiff.series]).reshape(stored)
+            return arrays.as_tzyx(whole, axes)[:, start:stop].astype(np.float32)
+        numbers = arrays.as_tzyx(np.arange(len(pages)).reshape(*stored[:-2], 1, 1), axes)[:, start:stop, 0, 0]
+        values = np.empty(numbers.shape + stored[-2:], np.float32)
+        for place, number in np.ndenumerate(numbers):
+            values[place] = pages[number].asarray()
+        return values
+
+
+def _calibrate(series: Series, tiff: Any) -> None:
+    sizes: list[float] = []
+    step = 0.0
+    imagej = tiff.imagej_metadata or {}
+    if tiff.is_ome:
+        pixels: Any = ElementTree.fromstring(tiff.ome_metadata).find(".//{*}Pixels")
+        for axis in "ZYX":
+            unit = _MILLIMETRES.get(pixels.get(f"PhysicalSize{axis}Unit", "µm"), 0)
+            sizes.append(float(pixels.get(f"PhysicalSize{axis}", 0)) * unit)
+        step = float(pixels.get("TimeIncrement", 0)) * _SECONDS.get(pixels.get("TimeIncrementUnit", "s"), 0)
+    elif imagej:
+        across, down = tiff.pages.first.resolution
+        if imagej.get("unit") in _MILLIMETRES and across and down:
+            sizes = [size * _MILLIMETRES[imagej["unit"]] for size in (imagej.get("spacing", 1), 1 / down, 1 / across)]
+        step = imagej.get("finterval", 0) * _SECONDS.get(imagej.get("tunit", "s"), 0)
+    if sizes and series.shape[1] == 1:
+        sizes[0] = sizes[0] or sizes[1]
+    if sizes and all(0 < size < math.inf for size in sizes):
+        series.spacing = sizes[0], sizes[1], sizes[2]
+    series.times = arrays.even_times(step, series.shape)
+    series.clock = "" if series.times is None else "the header's time step"
+    arrays.unpack_extras(imagej.get("Info", ""), series)
+
+
+@contextmanager
+def create(
+    path: Path, like: Series | None, shape: tuple[int, ...], dtype: np.dtype, description: str
+) -> Iterator[PutPlane]:
+    metadata: dict[str, Any] = {"axes": "TZYX", "Info": arrays.pack_extras(like, shape[0], signature(description))}
+    resolution = None
+    if like is not None and like.spacing:
+        metadata |= {"spacing": like.spacing[0], "unit": "mm"}
+        resolution = 1 / like.spacing[2], 1 / like.spacing[1]
+    if like is not None and (step := arrays.time_step(like.times)):
+        metadata["finterval"] = step
+    with quiet():  # past 4 GB tifffile warns that it writes one page's tags only, which is ImageJ's own way
+        placed = tifffile.imwrite(
+            path,
+            shape=shape,
+            dtype=dtype,
+            imagej=True,
+            metadata=metadata,
+            resolution=resolution,
+            software=signature(),
+            returnoffset=True,
+        )
+    assert placed is not None
+    with arrays.plane_writer(path, placed[0], shape, dtype) as put:
+        yield put

@@ -1,0 +1,191 @@
+"""Write images and maps, whole or slab by slab, in the format that the output's name picks."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from dcedenoise.errors import OutputError
+from dcedenoise.io import frames
+from dcedenoise.io.atomic import output_errors, staged
+from dcedenoise.io.destination import check_destination
+from dcedenoise.io.formats import format_of, module_of
+from dcedenoise.io.messages import by, printable, refusal
+from dcedenoise.io.source import PutPlane
+from dcedenoise.limits import check_shape
+from dcedenoise.series import Series
+
+_ARRAY_SUFFIXES = ".nii, .nii.gz, .tif or .npy"
+# Without this list, such a name would silently become a folder.
+_OTHER_SUFFIXES = ".png .jpg .jpeg .gif .bmp .npz .nrrd .nhdr .mha .mhd .hdr .img .h5 .hdf5 .mat .zip .gz .mp4"
+_FLOAT = np.dtype(np.float32)
+
+_Create = Callable[[Path], AbstractContextManager[PutPlane]]
+
+
+class SlabWriter:
+    """Takes consecutive slabs, from slice 0 to the last."""
+
+    def __init__(self, path: Path, shape: tuple[int, ...], put: PutPlane) -> None:
+        self._path, self._shape, self._put = path, shape, put
+        self._next = 0
+
+    def write_slab(self, z0: int, values: np.ndarray) -> None:
+        """Write (T, n, H, W) values at slices z0 to z0 + n. With one frame, (n, H, W) will do."""
+        values = _real_array(self._path, values)
+        if values.ndim == 3 and self._shape[0] == 1:
+            values = values[None]
+        if values.ndim != 4 or (len(values), *values.shape[2:]) != (self._shape[0], *self._shape[2:]):
+            raise refusal(self._path, f"a slab of {by(values.shape)} does not fit {by(self._shape)}. Cut slices only.")
+        if z0 != self._next or z0 + values.shape[1] > self._shape[1]:
+            got = f"got {values.shape[1]} slices at {z0}, but slice {self._next} of {self._shape[1]} is next"
+            raise refusal(self._path, f"{got}. Write each slice once, in order.")
+        with output_errors(self._path):
+            for z, t in np.ndindex(values.shape[1], len(values)):
+                self._put(t, z0 + z, values[t, z])
+        self._next += values.shape[1]
+
+
+def write(
+    path: str | os.PathLike[str],
+    image: Any,
+    *,
+    like: Series | None = None,
+    overwrite: bool = False,
+    description: str = "",
+) -> None:
+    """Write an image sequence. The output appears whole or not at all.
+
+    Args:
+        path: Ending in .nii, .nii.gz, .tif, .tiff or .npy for that format. Any other name is a folder of DICOM
+            files or of frames, whichever `like` came from; a name in .dcm is a single DICOM file.
+        image: (T, Z, H, W), (T, H, W) or (H, W) values in real units, or a result that has them as `.image`.
+        like: The series that the image was made from, which gives geometry, times and DICOM headers.
+        overwrite: Replace an existing file, or a folder of our own earlier output. Inputs are never replaced.
+        description: How the image was made, to be kept in the header.
+
+    Raises:
+        InputError: The image does not fit `like`.
+        OutputError: The output exists, cannot have this format, or cannot be written.
+    """
+    values = _real_array(path, getattr(image, "image", image))
+    _check_like(path, like)
+    if like is None:
+        if not 2 <= values.ndim <= 4:
+            raise refusal(path, f"the image has {values.ndim} axes. Give (T, Z, H, W), (T, H, W) or (H, W).")
+        values = values[None, None] if values.ndim == 2 else values[:, None] if values.ndim == 3 else values
+        check_shape(values.shape, printable(path))
+    else:
+        count, slices, *plane = like.shape
+        squeezed = [(count, *plane)] * (slices == 1) + [(slices, *plane)] * (count == 1)
+        if values.shape not in [like.shape, *squeezed, *[tuple(plane)] * (count == slices == 1)]:
+            raise refusal(path, f"the image is {by(values.shape)}, but `like` is {by(like.shape)}. They must agree.")
+        values = values.reshape(like.shape)
+    with _open_image(Path(path), like, values.shape, overwrite, description) as writer:
+        writer.write_slab(0, values)
+
+
+def open_writer(
+    path: str | os.PathLike[str], like: Series, *, overwrite: bool = False, description: str = ""
+) -> AbstractContextManager[SlabWriter]:
+    """As `write`, slab by slab in bounded memory. The destination is checked on entry; the output appears on exit."""
+    _check_like(path, like)
+    return _open_image(Path(path), like, like.shape, overwrite, description)
+
+
+def write_volume(
+    path: str | os.PathLike[str], volume: np.ndarray, like: Series, *, overwrite: bool = False, description: str = ""
+) -> None:
+    """Write a (Z, H, W) or (T, Z, H, W) map as NIfTI, with `like`'s geometry and the map's own type."""
+    values = _real_array(path, volume)
+    if values.ndim not in (2, 3, 4):
+        raise refusal(path, f"the map has {values.ndim} axes. Give (Z, H, W) or (T, Z, H, W).")
+    values = values[(None,) * (4 - values.ndim)]
+    if values.shape[1:] != like.shape[1:]:
+        raise refusal(path, f"the map is {by(values.shape[1:])}, but `like` is {by(like.shape[1:])}. They must agree.")
+    with open_volume_writer(
+        path, like, dtype=values.dtype, frames=len(values), overwrite=overwrite, description=description
+    ) as writer:
+        writer.write_slab(0, values)
+
+
+def open_volume_writer(
+    path: str | os.PathLike[str],
+    like: Series,
+    *,
+    dtype: DTypeLike,
+    frames: int = 1,
+    overwrite: bool = False,
+    description: str = "",
+) -> AbstractContextManager[SlabWriter]:
+    """As `write_volume`, slab by slab."""
+    if format_of(path := Path(path)) != "NIfTI":
+        raise OutputError(printable(f"{path}: maps are written as NIfTI. End the name in .nii or .nii.gz."))
+    stored = np.dtype(dtype).newbyteorder("=")
+    stored = {"b1": np.dtype(np.uint8), "f2": _FLOAT}.get(stored.str[1:], stored)  # NIfTI has neither
+    shape = (frames, *like.shape[1:])
+    create = partial(
+        module_of("NIfTI").create, like=like, shape=shape, dtype=stored, description=description, is_map=True
+    )
+    return _open(path, like, shape, create, folder=False, overwrite=overwrite)
+
+
+def _check_like(path: object, like: object) -> None:
+    if like is not None and not isinstance(like, Series):
+        raise refusal(path, f"`like` is a {type(like).__name__}. Give the Series that dcedenoise.read returned.")
+
+
+def _real_array(path: object, values: Any) -> np.ndarray:
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        raise refusal(path, f"cannot hold values of type {array.dtype}. Give an array of real numbers.")
+    return array
+
+
+def _open_image(
+    path: Path, like: Series | None, shape: tuple[int, ...], overwrite: bool, description: str
+) -> AbstractContextManager[SlabWriter]:
+    kind, origin = format_of(path), like._origin if like is not None else None
+    suffix, folder = path.suffix.lower(), False
+    create: _Create
+    if kind in ("NIfTI", "TIFF", "npy"):
+        create = partial(module_of(kind).create, like=like, shape=shape, dtype=_FLOAT, description=description)
+    elif suffix in _OTHER_SUFFIXES.split():
+        raise OutputError(printable(f"{path}: {suffix} is not written. Name a folder, or end in {_ARRAY_SUFFIXES}."))
+    elif isinstance(origin, frames.FramesOrigin) and suffix != ".dcm":
+        create, folder = partial(frames.create, origin=origin, description=description), True
+    elif like is not None and origin is not None and origin.is_dicom:
+        from dcedenoise.io.dicom import writer
+
+        folder = suffix != ".dcm"
+        if not folder and (count := writer.count_files(like)) > 1:
+            raise OutputError(printable(f"{path}: the series takes {count} DICOM files. Name a folder, without .dcm."))
+        create = partial(writer.create, like=like, description=description)
+    else:
+        cause = "DICOM is written only from DICOM input, and a folder of frames only from frames (`like=`)"
+        raise OutputError(printable(f"{path}: {cause}. End the name in {_ARRAY_SUFFIXES}."))
+    return _open(path, like, shape, create, folder=folder, overwrite=overwrite)
+
+
+@contextmanager
+def _open(
+    path: Path, like: Series | None, shape: tuple[int, ...], create: _Create, *, folder: bool, overwrite: bool
+) -> Iterator[SlabWriter]:
+    inputs = like._origin.files if like is not None and like._origin is not None else ()
+    if folder or not path.is_dir():
+        check_destination(path, inputs)
+    with ExitStack() as stack:
+        built = stack.enter_context(staged(path, folder=folder, overwrite=overwrite))
+        writer = SlabWriter(path, shape, stack.enter_context(create(built)))
+        yield writer
+        if writer._next != shape[1]:
+            raise refusal(path, f"only {writer._next} of {shape[1]} slices were given. Write them all.")
+        if folder:
+            check_destination(path, inputs)  # someone may have put files there during a long run
