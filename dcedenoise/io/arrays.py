@@ -121,14 +121,15 @@ def pack_extras(like: Series | None, frames: int, description: str) -> str:
 
 
 def unpack_extras(text: str | bytes, series: Series) -> None:
-    """Restore what `pack_extras` kept, unless another tool has changed the shape since."""
+    """Restore what `pack_extras` kept, unless another tool has changed the shape or the time step since."""
     try:
         extras = json.loads(text)["dcedenoise"]
         times, positions = (np.array(extras.get(name), float) for name in ("times", "positions"))
     except (ValueError, KeyError, TypeError, AttributeError):
         return  # some other tool's comment
     series.unit = printable(extras.get("unit", ""))
-    if times.shape == series.shape[:2]:
+    stated, step = time_step(series.times), time_step(times) if times.shape == series.shape[:2] else None
+    if times.shape == series.shape[:2] and (stated is None or math.isclose(stated, step or 0, rel_tol=1e-3)):
         series.times, series.clock = times, "the table of times in the header"
     if positions.shape == series.shape[1:2]:
         series.positions = positions

@@ -71,7 +71,7 @@ def staged(path: str | os.PathLike[str], *, folder: bool = False, overwrite: boo
         name = f".dcedenoise-partial-{secrets.token_hex(4)}-{target.name[-_NAME_TAIL:]}"
         stage = (target if in_place else target.parent) / name
         try:
-            built = stage / "new" / shown.absolute().name
+            built = stage / "new" / (target.name if folder else shown.name)
             (built if folder else built.parent).mkdir(parents=True)
             yield built
             if not overwrite:

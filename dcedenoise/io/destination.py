@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -28,6 +29,14 @@ def check_destination(path: Path, inputs: Sequence[str]) -> None:
                 if not (is_leftover(entry) or (entry.is_file() and (is_clutter(entry.name) or _is_ours(entry)))):
                     cause = f"holds {entry.name}, which is not dcedenoise's output, so even --force will not replace it"
                     raise OutputError(printable(f"{path}: {cause}. Choose a new or empty folder."))
+
+
+def check_room(path: Path, staging: Path, needed: int) -> None:
+    """Refuse now, rather than after the work, what cannot fit."""
+    free = shutil.disk_usage(staging).free
+    if 0 < free < needed:  # some network file systems report none
+        sizes = f"needs {needed / 1e6:.0f} MB, but only {free / 1e6:.0f} MB are free"
+        raise OutputError(printable(f"{path}: {sizes}. Make room, or write elsewhere."))
 
 
 def _is_or_holds(path: Path, file: Path) -> bool:

@@ -24,6 +24,7 @@ class Candidate:
         dynamic: Whether it has several time points; if it cannot be read, whether it may have.
         shape: (T, Z, H, W), or None if it cannot be read.
         duration: Seconds from the first image to the last, or None if unknown.
+        ours: Whether dcedenoise wrote it.
         problem: Why it cannot be read, or None.
     """
 
@@ -38,6 +39,7 @@ class Candidate:
     clock: str = ""
     duration: float | None = None
     notes: tuple[str, ...] = ()
+    ours: bool = False
     problem: str | None = None
     _source: Source = field(repr=False, compare=False)
     _options: Options = field(repr=False, compare=False)

@@ -47,7 +47,11 @@ def parsing(path: object, kind: str) -> Iterator[None]:
     except DcedenoiseError:
         raise
     except Exception as error:
-        if isinstance(error, OSError) and error.strerror:
-            raise refusal(path, f"cannot be read ({error.strerror}). Check the path and its permissions.") from error
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise refusal(path, f"cannot be read as {kind} ({cause}). Export or copy it again.") from error
+        cure = "Check its permissions" if isinstance(error, PermissionError) else "Export or copy it again"
+        raise refusal(path, f"cannot be read as {kind} ({cause_of(error)}). {cure}.") from error
+
+
+def cause_of(error: BaseException) -> str:
+    """A library's complaint on one short line."""
+    words = getattr(error, "strerror", None) or str(error) or type(error).__name__
+    return printable(" ".join(words.split())[:200])

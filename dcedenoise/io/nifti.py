@@ -150,8 +150,8 @@ def create(
         yield put_scaled if scaled else put
     if plain != path:
         # Noisy floats gain next to nothing from the slower levels.
-        with plain.open("rb") as file, gzip.GzipFile(path, "wb", compresslevel=1, mtime=0) as packed:
-            shutil.copyfileobj(file, packed, _CHUNK)
+        with plain.open("rb") as unpacked, gzip.GzipFile(path, "wb", compresslevel=1, mtime=0) as packed:
+            shutil.copyfileobj(unpacked, packed, _CHUNK)
 
 
 _KEPT_FIELDS = (
@@ -175,6 +175,6 @@ def _header(like: Series | None, source: Any, shape: tuple[int, ...]) -> Any:
         elif like.spacing is not None:
             header["pixdim"][1:4] = like.spacing[::-1]
         step = arrays.time_step(like.times) if shape[0] == like.shape[0] else None
-        header["pixdim"][4] = step or 1
+        header["pixdim"][4] = step or 0  # a made-up step would be taken for seconds
         header.set_xyzt_units("mm" if like.spacing else "unknown", "sec" if step else "unknown")
     return header

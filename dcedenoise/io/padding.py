@@ -10,15 +10,15 @@ _LEAST_SHARE = 0.01  # of a slice; fewer equal voxels in the corners may be chan
 _LEAST_VOXELS = 16
 
 
-def with_padding(values: np.ndarray, declared: np.ndarray | None = None) -> Slab:
-    """Add each slice's rim to the declared padding. Slices are judged alone, so any cut into slabs agrees."""
-    padding = np.zeros(values.shape[1:], bool) if declared is None else declared
+def with_padding(values: np.ndarray) -> Slab:
+    """Mark each slice's rim. Slices are judged alone, so any cut into slabs agrees."""
+    padding = np.zeros(values.shape[1:], bool)
     for z in range(values.shape[1]):
-        padding[z] |= _rim(values[:, z])
+        padding[z] = find_rim(values[:, z])
     return Slab(values, padding if padding.any() else None)
 
 
-def _rim(frames: np.ndarray) -> np.ndarray | bool:
+def find_rim(frames: np.ndarray) -> np.ndarray | bool:
     """The voxels that equal the four corners in every frame, and reach a side of the image along their row."""
     corners = frames[:, [0, 0, -1, -1], [0, -1, 0, -1]]
     if not (corners == corners[:, :1]).all():

@@ -57,6 +57,8 @@ def open_series(
     opened = chosen.open()
     if series is None and len(found.candidates) > 1:
         opened.notes.append(f"Of {len(found.candidates)} series, took number {chosen.number}, the only dynamic one.")
+    if chosen.ours:
+        opened.notes.append("These files are earlier output of dcedenoise.")
     if found.skipped:
         opened.notes.append(f"Skipped {len(found.skipped)} other file(s); `dcedenoise info` lists them.")
     return opened

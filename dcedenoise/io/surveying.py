@@ -34,13 +34,13 @@ def survey(
     skipped: list[Skipped] = []
     sources = _find_sources(root, None if exclude is None else Path(exclude), skipped)
     sources.sort(key=lambda source: natural_key(str(source.path)))
-    examined = [_examine(source, Options(clock, axes, allow_incomplete)) for source in sources]
-    if not all(ours for _, ours in examined):
-        for candidate, ours in examined:
-            if ours:
-                skipped += [Skipped(file, "earlier output of dcedenoise") for file in candidate.files]
-        examined = [(candidate, ours) for candidate, ours in examined if not ours]
-    candidates = [replace(candidate, number=number) for number, (candidate, _) in enumerate(examined, 1)]
+    found = [_examine(source, Options(clock, axes, allow_incomplete)) for source in sources]
+    # A mask or a picture beside our output is not what the output was made from.
+    only_ours_moves = any(c.ours and c.dynamic for c in found) and not any(c.dynamic and not c.ours for c in found)
+    if any(not c.ours and (c.format == "DICOM" or not only_ours_moves) for c in found):
+        skipped += [Skipped(file, "earlier output of dcedenoise") for c in found if c.ours for file in c.files]
+        found = [candidate for candidate in found if not candidate.ours]
+    candidates = [replace(candidate, number=number) for number, candidate in enumerate(found, 1)]
     return Survey(root, candidates, skipped)
 
 
@@ -74,8 +74,7 @@ def _open_file(kind: str, file: str, options: Options) -> Series:
     return module_of(kind).open_file(file, options)
 
 
-def _examine(source: Source, options: Options) -> tuple[Candidate, bool]:
-    """The candidate, and whether it is our own output."""
+def _examine(source: Source, options: Options) -> Candidate:
     candidate = Candidate(
         number=0,
         format=source.format,
@@ -83,14 +82,15 @@ def _examine(source: Source, options: Options) -> tuple[Candidate, bool]:
         modality=source.modality,
         description=source.description,
         dynamic=source.dynamic,
+        ours=source.ours,
         _source=source,
         _options=options,
     )
     try:
         series = source.open(options)
     except InputError as error:
-        return replace(candidate, problem=printable(error)), source.ours
-    candidate = replace(
+        return replace(candidate, problem=printable(error))
+    return replace(
         candidate,
         dynamic=series.shape[0] > 1,
         shape=series.shape,
@@ -98,5 +98,5 @@ def _examine(source: Source, options: Options) -> tuple[Candidate, bool]:
         clock=series.clock,
         duration=None if series.times is None else float(series.times.max() - series.times.min()),
         notes=tuple(series.notes),
+        ours=series._origin.ours,
     )
-    return candidate, series._origin.ours

@@ -81,6 +81,8 @@ def _check_not_colour(path: str, stack: Any, named: str, options: Options) -> No
     page = stack.keyframe
     if page.photometric == tifffile.PHOTOMETRIC.PALETTE and page.parent.is_imagej:
         return  # in ImageJ a palette is only the display's look-up table
+    if page.parent.is_shaped and named.startswith("s") and options.axes:
+        return  # tifffile stores an array of three or four frames as colour planes
     if page.samplesperpixel > 1 or page.photometric == tifffile.PHOTOMETRIC.PALETTE:
         raise refusal(path, arrays.COLOUR)
     if "c" in named and not options.axes:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import partial
@@ -14,8 +16,9 @@ from numpy.typing import DTypeLike
 
 from dcedenoise.errors import OutputError
 from dcedenoise.io import frames
+from dcedenoise.io.arrays import time_step
 from dcedenoise.io.atomic import output_errors, staged
-from dcedenoise.io.destination import check_destination
+from dcedenoise.io.destination import check_destination, check_room
 from dcedenoise.io.formats import format_of, module_of
 from dcedenoise.io.messages import by, printable, refusal
 from dcedenoise.io.source import PutPlane
@@ -31,9 +34,10 @@ _Create = Callable[[Path], AbstractContextManager[PutPlane]]
 
 
 class SlabWriter:
-    """Takes consecutive slabs, from slice 0 to the last."""
+    """Takes consecutive slabs, from slice 0 to the last. `notes` say what the format cannot show other tools."""
 
-    def __init__(self, path: Path, shape: tuple[int, ...], put: PutPlane) -> None:
+    def __init__(self, path: Path, shape: tuple[int, ...], put: PutPlane, notes: list[str]) -> None:
+        self.notes = notes
         self._path, self._shape, self._put = path, shape, put
         self._next = 0
 
@@ -90,6 +94,8 @@ def write(
         values = values.reshape(like.shape)
     with _open_image(Path(path), like, values.shape, overwrite, description) as writer:
         writer.write_slab(0, values)
+    for note in writer.notes:
+        warnings.warn(note, stacklevel=2)
 
 
 def open_writer(
@@ -128,13 +134,25 @@ def open_volume_writer(
     """As `write_volume`, slab by slab."""
     if format_of(path := Path(path)) != "NIfTI":
         raise OutputError(printable(f"{path}: maps are written as NIfTI. End the name in .nii or .nii.gz."))
-    stored = np.dtype(dtype).newbyteorder("=")
-    stored = {"b1": np.dtype(np.uint8), "f2": _FLOAT}.get(stored.str[1:], stored)  # NIfTI has neither
+    stored: np.dtype = np.dtype(dtype).newbyteorder("=")
+    if stored.name in ("bool", "float16"):  # NIfTI has neither
+        stored = np.dtype("u1" if stored.kind == "b" else "f4")
     shape = (frames, *like.shape[1:])
     create = partial(
         module_of("NIfTI").create, like=like, shape=shape, dtype=stored, description=description, is_map=True
     )
-    return _open(path, like, shape, create, folder=False, overwrite=overwrite)
+    return _open(path, like, shape, create, folder=False, overwrite=overwrite, sample_bytes=stored.itemsize)
+
+
+def _losses(path: Path, like: Series | None, shape: tuple[int, ...]) -> list[str]:
+    kind = format_of(path)
+    if like is None or kind not in ("NIfTI", "TIFF"):
+        return []
+    uneven = ["slices"] * (like.positions is not None)
+    if shape[0] > 1 and like.times is not None and time_step(like.times) is None:
+        uneven.append("frames")
+    cure = "dcedenoise reads their true places back, but other tools will not. For those, write DICOM."
+    return [f"The {what} are unevenly spaced, which {kind} cannot state: {cure}" for what in uneven]
 
 
 def _check_like(path: object, like: object) -> None:
@@ -154,6 +172,7 @@ def _open_image(
 ) -> AbstractContextManager[SlabWriter]:
     kind, origin = format_of(path), like._origin if like is not None else None
     suffix, folder = path.suffix.lower(), False
+    least_bytes = {"npy": 4, "TIFF": 4, "NIfTI": 2}.get(kind or "", 0)
     create: _Create
     if kind in ("NIfTI", "TIFF", "npy"):
         create = partial(module_of(kind).create, like=like, shape=shape, dtype=_FLOAT, description=description)
@@ -161,29 +180,37 @@ def _open_image(
         raise OutputError(printable(f"{path}: {suffix} is not written. Name a folder, or end in {_ARRAY_SUFFIXES}."))
     elif isinstance(origin, frames.FramesOrigin) and suffix != ".dcm":
         create, folder = partial(frames.create, origin=origin, description=description), True
-    elif like is not None and origin is not None and origin.is_dicom:
+    elif origin is not None and origin.is_dicom:
         from dcedenoise.io.dicom import writer
 
-        folder = suffix != ".dcm"
-        if not folder and (count := writer.count_files(like)) > 1:
+        folder, least_bytes = suffix != ".dcm", origin.layout.table[0, 0].file.format.allocated // 8
+        if not folder and (count := writer.count_files(origin)) > 1:
             raise OutputError(printable(f"{path}: the series takes {count} DICOM files. Name a folder, without .dcm."))
-        create = partial(writer.create, like=like, description=description)
+        create = partial(writer.create, origin=origin, description=description)
     else:
         cause = "DICOM is written only from DICOM input, and a folder of frames only from frames (`like=`)"
         raise OutputError(printable(f"{path}: {cause}. End the name in {_ARRAY_SUFFIXES}."))
-    return _open(path, like, shape, create, folder=folder, overwrite=overwrite)
+    return _open(path, like, shape, create, folder=folder, overwrite=overwrite, sample_bytes=least_bytes)
 
 
 @contextmanager
 def _open(
-    path: Path, like: Series | None, shape: tuple[int, ...], create: _Create, *, folder: bool, overwrite: bool
+    path: Path,
+    like: Series | None,
+    shape: tuple[int, ...],
+    create: _Create,
+    *,
+    folder: bool,
+    overwrite: bool,
+    sample_bytes: int,
 ) -> Iterator[SlabWriter]:
     inputs = like._origin.files if like is not None and like._origin is not None else ()
     if folder or not path.is_dir():
         check_destination(path, inputs)
     with ExitStack() as stack:
         built = stack.enter_context(staged(path, folder=folder, overwrite=overwrite))
-        writer = SlabWriter(path, shape, stack.enter_context(create(built)))
+        check_room(path, built.parent, math.prod(shape) * sample_bytes)
+        writer = SlabWriter(path, shape, stack.enter_context(create(built)), _losses(path, like, shape))
         yield writer
         if writer._next != shape[1]:
             raise refusal(path, f"only {writer._next} of {shape[1]} slices were given. Write them all.")

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from datetime import datetime
 from typing import Any
 
 from pydicom import uid
 from pydicom.charset import convert_encodings, encode_string
-from pydicom.dataelem import RawDataElement
-from pydicom.dataset import Dataset, FileMetaDataset
-from pydicom.tag import Tag
+from pydicom.datadict import dictionary_VR
+from pydicom.dataset import Dataset
 
-from dcedenoise.io.dicom.elements import item, text, word
+from dcedenoise.io.dicom.elements import item, tag_of, text, word
+from dcedenoise.io.dicom.encode import raw_text
 from dcedenoise.io.dicom.records import File, Frame
 from dcedenoise.io.source import MAKER, signature
 from dcedenoise.version import __version__
@@ -23,6 +24,13 @@ _STALE = """
     ExtendedOffsetTableLengths EncapsulatedPixelDataValueTotalLength DigitalSignaturesSequence MACParametersSequence
     DataSetTrailingPadding InstanceCreatorUID ConcatenationUID InConcatenationNumber InConcatenationTotalNumber
     ConcatenationFrameOffsetNumber SOPInstanceUIDOfConcatenationSource
+"""
+# Optional in a derived Enhanced MR image, and an error there to dciodvfy.
+_MR_PULSE_SEQUENCE = """
+    PulseSequenceName MRAcquisitionType EchoPulseSequence MultipleSpinEcho MultiPlanarExcitation PhaseContrast
+    VelocityEncodingAcquisitionSequence TimeOfFlightContrast ArterialSpinLabelingContrast SteadyStatePulseSequence
+    EchoPlanarPulseSequence SaturationRecovery SpectrallySelectedSuppression OversamplingPhase GeometryOfKSpaceTraversal
+    RectilinearPhaseEncodeReordering SegmentedKSpaceTraversal CoverageOfKSpace NumberOfKSpaceTrajectories
 """
 _LOSSY_METHODS = {
     uid.JPEGBaseline8Bit: "ISO_10918_1",
@@ -45,6 +53,7 @@ _FRAME_TYPES = (
     "XRay3DFrameTypeSequence",
 )
 _SERIES_NUMBER_OFFSET = 1000
+_IMPLEMENTATION = "2.25.186339254862390174906271873518424460583"  # from a UUID, which needs no registered root
 _SUFFIX = b"denoised"
 
 
@@ -56,7 +65,7 @@ class Deriver:
         self._date, self._time = now.strftime("%Y%m%d"), now.strftime("%H%M%S")
         # ASCII reads the same in every character set that a source may declare.
         self._description = signature(description).replace("×", "x").encode("ascii", "replace").decode()[:1024]
-        self._new_uids: dict[object, str] = {}
+        self._new_uids: dict[object, str] = defaultdict(lambda: uid.generate_uid(None))
         self._smoothing = _code("113087", "Smoothing")
         self._purpose = _code("121322", "Source image for image processing operation")
         self._equipment = _dataset(
@@ -67,16 +76,15 @@ class Deriver:
             PurposeOfReferenceCodeSequence=[_code("109102", "Processing Equipment")],
         )
 
-    def derive(self, dataset: Any, frames: list[Frame]) -> None:
-        """Change `dataset` in place into the header for `frames`, which are some or all of its own, in its order."""
+    def derive(self, dataset: Any, frames: list[Frame]) -> Dataset:
+        """Change `dataset` into the header for `frames`, some or all of its own. Returns the new file meta."""
         file, kind = frames[0].file, frames[0].kind
         sop_class = text(dataset, "SOPClassUID") or text(dataset.file_meta, "MediaStorageSOPClassUID")
         if not _is_uid(sop_class):
             sop_class = _CLASSES.get((kind.modality, kind.enhanced), uid.SecondaryCaptureImageStorage)
-        for keyword in _STALE.split():
-            dataset.pop(Tag(keyword), None)
+        _remove(dataset, _STALE)
         if not kind.study:
-            _set(dataset, StudyInstanceUID=self._new_uid("study"))
+            _set(dataset, StudyInstanceUID=self._new_uids["study"])
         if kind.enhanced:
             self._derive_enhanced(dataset, frames, sop_class)
         else:
@@ -85,87 +93,92 @@ class Deriver:
             dataset,
             SOPClassUID=sop_class,
             SOPInstanceUID=uid.generate_uid(None),
-            SeriesInstanceUID=self._new_uid(file.series.key),
-            SeriesNumber=(int(file.series.number) + _SERIES_NUMBER_OFFSET) % 2**31,
+            SeriesInstanceUID=self._new_uids[file.series.key],
+            SeriesNumber=str((int(file.series.number) + _SERIES_NUMBER_OFFSET) % 2**31),
             InstanceCreationDate=self._date,
             InstanceCreationTime=self._time,
             ContributingEquipmentSequence=[*(dataset.get("ContributingEquipmentSequence") or []), self._equipment],
         )
         _rename_series(dataset)
         _describe_pixels(dataset, file)
-        dataset.preamble = bytes(128)  # the source's may be a TIFF header that points into the old pixels
-        dataset.file_meta = FileMetaDataset()
-        dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
-
-    def _new_uid(self, key: object) -> str:
-        return self._new_uids.setdefault(key, uid.generate_uid(None))
+        return _dataset(
+            FileMetaInformationVersion=b"\0\1",
+            MediaStorageSOPClassUID=sop_class,
+            MediaStorageSOPInstanceUID=text(dataset, "SOPInstanceUID"),
+            TransferSyntaxUID=uid.ExplicitVRLittleEndian,
+            ImplementationClassUID=_IMPLEMENTATION,
+            ImplementationVersionName=MAKER,
+        )
 
     def _derivation(self, dataset: Dataset, file: File, sop_class: str, frame_number: int | None = None) -> None:
         earlier = dataset.get("DerivationCodeSequence") or []
         _set(dataset, DerivationDescription=self._description, DerivationCodeSequence=[*earlier, self._smoothing])
-        dataset.pop(Tag("SourceImageSequence"), None)
+        _remove(dataset, "SourceImageSequence")
         if _is_uid(file.uid):  # a reference without a valid UID would be a new error
             source = _reference(file, sop_class)
-            source.PurposeOfReferenceCodeSequence = [self._purpose]
+            _set(source, PurposeOfReferenceCodeSequence=[self._purpose])
             if frame_number:
-                source.ReferencedFrameNumber = frame_number
+                _set(source, ReferencedFrameNumber=str(frame_number))
             dataset.SourceImageSequence = [source]
 
     def _derive_classic(self, dataset: Dataset, frames: list[Frame], sop_class: str) -> None:
         later = text(dataset, "ImageType").split("\\")[2:]
-        _set(dataset, ImageType=["DERIVED", "SECONDARY", *later])
+        _set(dataset, ImageType="\\".join(["DERIVED", "SECONDARY", *later]))
         self._derivation(dataset, frames[0].file, sop_class)
 
     def _derive_enhanced(self, dataset: Dataset, frames: list[Frame], sop_class: str) -> None:
         file, kind = frames[0].file, frames[0].kind
         own = [dataset.PerFrameFunctionalGroupsSequence[frame.index] for frame in frames]
         shared = item(dataset, "SharedFunctionalGroupsSequence") or Dataset()
-        shared.pop(Tag("DerivationImageSequence"), None)
+        if sop_class == uid.EnhancedMRImageStorage:
+            _remove(dataset, _MR_PULSE_SEQUENCE)
+        _remove(shared, "DerivationImageSequence")
         _set(dataset, PerFrameFunctionalGroupsSequence=own, NumberOfFrames=len(own))
         _set(dataset, ImageType=_enhanced_type(kind.image_type, kind.modality))
         for groups in (shared, *own):
             for holder in filter(None, (item(groups, keyword) for keyword in _FRAME_TYPES)):
                 _set(holder, FrameType=_enhanced_type(kind.image_type, kind.modality))
         for frame, groups in zip(frames, own, strict=True):
-            derivation = _dataset(SourceImageSequence=[])
+            derivation = Dataset()
             self._derivation(derivation, file, sop_class, frame.index + 1)
             derivation.setdefault("SourceImageSequence", [])
             _set(groups, DerivationImageSequence=[derivation])
-        dataset.pop(Tag("SourceImageEvidenceSequence"), None)
+        _remove(dataset, "SourceImageEvidenceSequence")
         if _is_uid(file.uid):
             series = _dataset(SeriesInstanceUID=file.series.uid, ReferencedSOPSequence=[_reference(file, sop_class)])
             study = _dataset(StudyInstanceUID=text(dataset, "StudyInstanceUID"), ReferencedSeriesSequence=[series])
             dataset.SourceImageEvidenceSequence = [study]
 
 
-def _enhanced_type(source: str, modality: str) -> list[str]:
-    values = source.split("\\") + [""] * 4
-    return ["DERIVED", "PRIMARY", values[2] or "DYNAMIC", "FILTERED" if modality == "CT" else values[3] or "NONE"]
+def _enhanced_type(source: str, modality: str) -> str:
+    flavour, contrast = [*source.split("\\"), "", "", ""][2:4]
+    return "\\".join(
+        ["DERIVED", "PRIMARY", flavour or "DYNAMIC", "FILTERED" if modality == "CT" else contrast or "NONE"]
+    )
 
 
 def _rename_series(dataset: Dataset) -> None:
     """Append to the description's own bytes, unless it must be shortened, which needs its characters."""
-    tag = Tag("SeriesDescription")
+    tag = tag_of("SeriesDescription")
     value = text(dataset, tag).encode("latin-1", "replace")
     room = 64 - len(_SUFFIX) - 1
     if len(value) > room:
         characters, encodings = str(dataset.SeriesDescription)[:room], convert_encodings(dataset._character_set)
         while len(value := encode_string(characters, encodings)) > room:
             characters = characters[:-1]
-    value = (value + b" " + _SUFFIX).strip()
-    value += b" " * (len(value) % 2)
-    dataset[tag] = RawDataElement(tag, "LO", len(value), value, 0, False, True)
+    dataset[tag] = raw_text(tag, "LO", (value + b" " + _SUFFIX).strip())
 
 
 def _describe_pixels(dataset: Dataset, file: File) -> None:
     pixels = file.format
-    _set(dataset, BitsStored=pixels.stored, HighBit=pixels.stored - 1)
+    if (word(dataset, "BitsStored"), word(dataset, "HighBit")) != (pixels.stored, pixels.stored - 1):
+        _set(dataset, BitsStored=pixels.stored, HighBit=pixels.stored - 1)
     for keyword in ("PixelPaddingValue", "PixelPaddingRangeLimit"):
         if (bits := word(dataset, keyword)) is not None:  # mend a wrong sign
             value = bits - 2**16 if pixels.signed and bits >= 2**15 else bits
             dataset.add_new(keyword, "SS" if pixels.signed else "US", value)
     if pixels.syntax in _LOSSY_METHODS and text(dataset, "LossyImageCompression") != "01":
-        ratio = file.frame_count * pixels.rows * pixels.columns * pixels.allocated / 8 / (file.size - file.offset)
+        ratio = file.frame_count * pixels.frame_bytes / (file.size - file.offset)
         _set(
             dataset,
             LossyImageCompression="01",
@@ -181,8 +194,16 @@ def _is_uid(value: str) -> bool:
 def _set(dataset: Dataset, **values: Any) -> None:
     """Replace elements outright: assigning would parse the old value, which may be malformed, and keep its VR."""
     for keyword, value in values.items():
-        dataset.pop(Tag(keyword), None)
-        setattr(dataset, keyword, value)
+        tag = tag_of(keyword)
+        if isinstance(value, str):
+            dataset[tag] = raw_text(tag, dictionary_VR(tag), value.encode("latin-1"))
+        else:
+            dataset.add_new(tag, dictionary_VR(tag), value)
+
+
+def _remove(dataset: Dataset, keywords: str) -> None:
+    for tag in dataset.keys() & set(map(tag_of, keywords.split())):
+        del dataset[tag]
 
 
 def _dataset(**values: Any) -> Dataset:

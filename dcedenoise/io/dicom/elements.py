@@ -12,7 +12,7 @@ from pydicom.tag import BaseTag
 
 
 @cache
-def _tag(keyword: str) -> BaseTag:
+def tag_of(keyword: str) -> BaseTag:
     number = tag_for_keyword(keyword)
     assert number is not None, keyword
     return BaseTag(number)
@@ -20,7 +20,7 @@ def _tag(keyword: str) -> BaseTag:
 
 def text(dataset: Dataset, keyword: str | int) -> str:
     """A string's bytes as Latin-1, unconverted: pydicom's conversion would take most of a scan's time."""
-    element = dataset.get_item(_tag(keyword) if isinstance(keyword, str) else keyword)
+    element = dataset.get_item(tag_of(keyword) if isinstance(keyword, str) else keyword)
     value = None if element is None else element.value
     if isinstance(value, bytes):
         return value.decode("latin-1").strip(" \0")
@@ -44,7 +44,7 @@ def number(dataset: Dataset, keyword: str | int, default: float = math.nan) -> f
 
 def word(dataset: Dataset, keyword: str) -> int | None:
     """A binary integer's bits as unsigned, whichever sign its VR claims."""
-    element = dataset.get_item(_tag(keyword))
+    element = dataset.get_item(tag_of(keyword))
     value = None if element is None else element.value
     if isinstance(value, bytes):
         return int.from_bytes(value, "little" if getattr(element, "is_little_endian", True) else "big")
@@ -53,5 +53,5 @@ def word(dataset: Dataset, keyword: str) -> int | None:
 
 def item(dataset: Dataset, keyword: str) -> Dataset | None:
     """A sequence's first item."""
-    tag = _tag(keyword)
+    tag = tag_of(keyword)
     return dataset[tag].value[0] if tag in dataset and dataset[tag].VR == "SQ" and dataset[tag].value else None

@@ -6,6 +6,8 @@ import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import lru_cache
+from pathlib import PurePath
 from typing import TypeVar
 
 import numpy as np
@@ -40,6 +42,11 @@ def _folder(frame: Frame) -> str:
     return frame.file.path.rpartition(os.sep)[0]
 
 
+@lru_cache(maxsize=1024)
+def _parts(folder: str) -> tuple[str, ...]:
+    return PurePath(folder).parts
+
+
 def _kind(frame: Frame) -> Hashable:
     """Where anonymising has emptied the UIDs, only the folder keeps patients apart."""
     return frame.kind, frame.kind.study or frame.file.series.frame_of_reference or _folder(frame)
@@ -61,11 +68,11 @@ def _split_planes(frames: list[Frame]) -> list[list[Frame]]:
 
 def _split_copies(frames: list[Frame], depth: int) -> list[list[Frame]]:
     """Keep apart sibling folders that each hold the same scan. A few files exported twice stay with their series."""
-    if len(set(map(_folder, frames))) == 1:
+    if len(set(map(_parts, set(map(_folder, frames))))) == 1:
         return [frames]
 
     def branch(frame: Frame) -> tuple[str, ...]:
-        return tuple(_folder(frame).split(os.sep)[depth : depth + 1])
+        return _parts(_folder(frame))[depth : depth + 1]
 
     branches = _split(frames, branch)
     pooled = [frame for members in branches if not branch(members[0]) for frame in members]
@@ -114,20 +121,23 @@ def _number(frames: list[Frame]) -> float:
 
 def _same_place(volumes: list[list[Frame]]) -> list[list[list[Frame]]]:
     """A volume that lacks slices still joins its namesakes, so that the lack is reported."""
-    stacks: list[list[list[Frame]]] = []
-    for volume in sorted(volumes, key=len, reverse=True):
-        for stack in stacks:
-            both = stack[0] + volume
-            slices = geometry.slice_numbers(both)
-            full, own = set(slices[: len(stack[0])]), set(slices[len(stack[0]) :])
-            if own == full or (2 * len(own & full) > len(own) and _title(volume) == _title(stack[0])):
-                points = geometry.corners(both)
-                twin = np.flatnonzero(slices == min(own & full))
-                if np.linalg.norm(points[twin[0]] - points[twin[-1]]) <= 2 * geometry.tolerance(volume[0].plane):
-                    stack.append(volume)
-                    break
+    slices = iter(geometry.slice_numbers([frame for volume in volumes for frame in volume]).tolist())
+    placed = [({next(slices): np.array(frame.position) for frame in volume}, volume) for volume in volumes]
+    reach = 2 * geometry.tolerance(volumes[0][0].plane)
+    stacks = []
+    # For each slice, the stacks that hold it, with their slices' positions.
+    holding: dict[int, list[tuple[dict[int, np.ndarray], list[list[Frame]]]]] = defaultdict(list)
+    for own, volume in sorted(placed, key=lambda pair: len(pair[0]), reverse=True):
+        z = sorted(own)[len(own) // 2]
+        for full, stack in holding[z]:
+            alike = 2 * len(own.keys() & full.keys()) > len(own) and _title(volume) == _title(stack[0])
+            if (alike or own.keys() == full.keys()) and np.linalg.norm(own[z] - full[z]) <= reach:
+                stack.append(volume)
+                break
         else:
             stacks.append([volume])
+            for z in own:
+                holding[z].append((own, stacks[-1]))
     return stacks
 
 

@@ -20,7 +20,7 @@ from dcedenoise.io.arrays import COLOUR
 from dcedenoise.io.dicom import clock
 from dcedenoise.io.dicom.elements import item, number, numbers, text, word
 from dcedenoise.io.dicom.records import Damaged, File, Frame, Kind, PixelFormat, Plane, SeriesId
-from dcedenoise.io.messages import by, parsing, printable
+from dcedenoise.io.messages import by, cause_of, parsing, printable
 from dcedenoise.io.source import MAKER
 from dcedenoise.limits import MAX_SIDE
 
@@ -29,6 +29,7 @@ _FLOAT_PIXEL_DATA = (0x7FE00008, 0x7FE00009)
 _UNDEFINED_LENGTH = 0xFFFFFFFF
 _SEQUENCE_END = b"\xfe\xff\xdd\xe0"
 _MAX_FRAMES_IN_FILE = 2**20
+_RESCALE = ("RescaleSlope", "RescaleIntercept")
 _CUT_SHORT = "is cut short before its pixels"
 
 _Shared = TypeVar("_Shared", bound=Hashable)
@@ -51,7 +52,7 @@ class HeaderReader:
         except NotAnImageError:
             raise
         except InputError as error:
-            return Damaged(path, str(error).removeprefix(printable(f"{path}: ")).partition("). ")[0] + ")")
+            return Damaged(path, f"cannot be read ({cause_of(error.__cause__ or error)})")
 
     def _share(self, record: _Shared) -> _Shared:
         return self._known.setdefault((type(record), record), record)
@@ -77,7 +78,7 @@ class HeaderReader:
         if not (0 < count <= _MAX_FRAMES_IN_FILE and min(sides) > 0 and max(sides) <= MAX_SIDE):
             reason = f"claims a size of {by((count, *sides))}, which is empty or past the limits"
             return Damaged(path, reason, text(dataset, "SeriesInstanceUID"))
-        needed = count * math.prod(sides) * pixels.allocated // 8
+        needed = count * pixels.frame_bytes
         if length == _UNDEFINED_LENGTH:
             truncated = not _has_all_fragments(stream, offset, count)
         elif not needed <= length < needed + max(2, needed // count // pixels.rows):
@@ -141,9 +142,6 @@ class HeaderReader:
         if not frames:
             raise NotAnImageError("a localizer")
         return frames
-
-
-_RESCALE = ("RescaleSlope", "RescaleIntercept")
 
 
 class _Groups:

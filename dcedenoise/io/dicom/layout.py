@@ -42,7 +42,9 @@ def arrange(where: Path, frames: list[Frame], damaged: list[Damaged], options: O
         order = clock.Order(present[0] if present else "", keys, bool(present))
     else:
         order = clock.choose(where, readings, slices, options.clock)
-    numbers = volumes.complete_volumes(order, readings, slices)
+    series: dict[object, int] = {}
+    owners = np.array([series.setdefault(frame.file.series.key, len(series)) for frame in frames])
+    numbers = volumes.complete_volumes(order, readings, slices, owners)
     faults = _faults(frames, damaged, order, readings, slices, numbers)
     intact = np.array([not frame.file.truncated for frame in frames])
     numbers = numbers[intact[numbers].all(axis=1)]
@@ -100,9 +102,9 @@ def _drop_renumbered_copies(frames: list[Frame], copies: dict[Frame, list[Frame]
     with PixelReader() as pixels:
         for z, frame, row in zip(slices, frames, clocks, strict=True):
             first = kept.setdefault((z, row.tobytes()), frame)
-            if first is not frame:
-                if first.file.truncated or frame.file.truncated or not pixels.same(first, frame):
-                    return frames
+            cut = first.file.truncated or frame.file.truncated
+            if first is not frame and (cut or not pixels.same(first, frame)):
+                return frames
     for z, frame, row in zip(slices, frames, clocks, strict=True):
         if (first := kept[z, row.tobytes()]) is not frame:
             copies.setdefault(first, []).append(frame)

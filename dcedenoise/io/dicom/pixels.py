@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from pydicom import dcmread, uid
@@ -11,10 +12,25 @@ from pydicom.pixels import get_decoder
 
 from dcedenoise.io.dicom import decoder
 from dcedenoise.io.dicom.records import File, Frame, PixelFormat
-from dcedenoise.io.messages import parsing, refusal
+from dcedenoise.io.messages import cause_of, parsing, refusal
 
 _UNCOMPRESSED = (uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian, uid.ExplicitVRBigEndian)
 _DECOMPRESS = "Export it uncompressed, or decompress it with a tool such as DCMTK's dcmdjpeg."
+
+
+class Padding(NamedTuple):
+    """One frame's padding, in little enough memory to keep for every frame of a scan."""
+
+    bits: bytes
+    values: np.ndarray  # as stored: one for all pixels, or one for each
+
+    def mask(self, shape: tuple[int, ...]) -> np.ndarray:
+        return np.unpackbits(np.frombuffer(self.bits, np.uint8), count=math.prod(shape)).reshape(shape).view(bool)
+
+
+def check_unchanged(file: File) -> None:
+    if Path(file.path).stat().st_size != file.size:
+        raise refusal(file.path, "changed while it was being read. Wait until copying ends, and try again.")
 
 
 def stored_dtype(pixels: PixelFormat) -> np.dtype:
@@ -48,24 +64,24 @@ def rescale(stored: np.ndarray, frame: Frame, out: np.ndarray) -> None:
         out[...] = stored * float(frame.slope) + frame.intercept
 
 
-def to_stored(values: np.ndarray, frame: Frame, source: np.ndarray | None, padding: np.ndarray | None) -> np.ndarray:
-    """Invert the frame's rescale. Padding gets its `source` value back, and no other pixel takes a padding value."""
+def to_stored(values: np.ndarray, frame: Frame, padding: Padding | None) -> np.ndarray:
+    """Invert the frame's rescale. Padding gets its stored values back, and no other pixel takes a padding value."""
     pixels = frame.file.format
     low = -(2 ** (pixels.stored - 1)) if pixels.signed else 0
     high = low + 2**pixels.stored - 1
     exact = _unscale(values, frame)
-    stored = np.clip(np.rint(exact), low, high)
+    stored = np.rint(exact)
+    np.clip(stored, low, high, out=stored)
+    mask = None if padding is None else padding.mask(stored.shape)
     clash = is_padding(stored, pixels)
+    if clash is not None and mask is not None:
+        clash &= ~mask
     if pixels.padding and clash is not None and clash.any():
         below, above = pixels.padding[0] - 1, pixels.padding[1] + 1
         downwards = (below >= low) & ((exact[clash] < (below + above) / 2) | (above > high))
         stored[clash] = np.where(downwards, below, above)
-    if source is not None and padding is not None:
-        original = np.rint(_unscale(source, frame))
-        declared = is_padding(original, pixels)
-        # Where the field moves between frames, the voxel is real in this one.
-        rim = padding & (original == original[0, 0])
-        np.copyto(stored, original, where=rim if declared is None else rim | (padding & declared))
+    if padding is not None:
+        stored[mask] = padding.values
     if np.isnan(stored).any():
         cure = "Replace them, or write NIfTI, TIFF or .npy."
         raise refusal(frame.file.path, f"the image made from it holds NaN, which DICOM cannot store. {cure}")
@@ -98,8 +114,7 @@ class PixelReader:
     def read(self, frame: Frame) -> np.ndarray:
         file, pixels = frame.file, frame.file.format
         with parsing(file.path, "DICOM"):
-            if Path(file.path).stat().st_size != file.size:
-                raise refusal(file.path, "changed while it was being read. Wait until copying ends, and try again.")
+            check_unchanged(file)
             if pixels.syntax in _UNCOMPRESSED or pixels.syntax == uid.DeflatedExplicitVRLittleEndian:
                 return _without_spare_bits(self._read_plain(frame), pixels)
             return self._decode(frame)
@@ -142,8 +157,7 @@ class PixelReader:
         try:
             return self._process.decode(*request)
         except decoder.DecodingError as error:
-            cause = " ".join(str(error).split())[:200]
-            name = uid.UID(pixels.syntax).name
+            name, cause = uid.UID(pixels.syntax).name, cause_of(error)
             raise refusal(file.path, f"its {name} pixels cannot be decoded ({cause}). {_DECOMPRESS}") from None
 
 

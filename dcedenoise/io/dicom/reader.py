@@ -2,26 +2,70 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from dcedenoise.io.dicom import geometry
 from dcedenoise.io.dicom.layout import Layout, arrange
-from dcedenoise.io.dicom.pixels import PixelReader, check_decodable, is_padding, rescale
+from dcedenoise.io.dicom.pixels import Padding, PixelReader, check_decodable, is_padding, rescale
 from dcedenoise.io.dicom.records import Damaged, Frame
 from dcedenoise.io.messages import by, printable, refusal
-from dcedenoise.io.padding import with_padding
+from dcedenoise.io.padding import find_rim
 from dcedenoise.io.source import Options, Origin
 from dcedenoise.limits import check_shape
 from dcedenoise.series import Series, Slab
 
+_SAMPLES_AT_A_TIME = 2**25
+
 
 @dataclass(kw_only=True)
 class DicomOrigin(Origin):
-    table: np.ndarray  # (T, Z) of Frame
+    """Loads slabs, and remembers their padding so that the writer need not decode the source again."""
+
+    layout: Layout
+    _padding: dict[Frame, Padding | None] = field(default_factory=dict)
+    _masks: dict[bytes, bytes] = field(default_factory=dict)  # nearly all frames share one
+
+    def load(self, start: int, stop: int) -> Slab:
+        table, kind = self.layout.table[:, start:stop], self.layout.table[0, 0].kind
+        values = np.empty((*table.shape, kind.rows, kind.columns), np.float32)
+        padding = np.zeros(values.shape[1:], bool)
+        with PixelReader() as pixels:
+            for z, frames in enumerate(table.T):
+                stored = [self._read(pixels, frame) for frame in frames]
+                for t, frame in enumerate(frames):
+                    rescale(stored[t], frame, values[t, z])
+                rim = np.broadcast_to(find_rim(values[:, z]), padding[z].shape)
+                for frame, words in zip(frames, stored, strict=True):
+                    declared = is_padding(words, frame.file.format)
+                    mask = rim if declared is None else rim | declared
+                    padding[z] |= mask
+                    self._remember(frame, mask, words[mask])
+        return Slab(values, padding if padding.any() else None)
+
+    def padding_of(self, t: int, z: int) -> Padding | None:
+        frame = self.layout.table[t, z]
+        if frame not in self._padding:
+            samples = len(self.layout.table) * frame.kind.rows * frame.kind.columns
+            self.load(z, z + max(1, _SAMPLES_AT_A_TIME // samples))
+        return self._padding[frame]
+
+    def _read(self, pixels: PixelReader, frame: Frame) -> np.ndarray:
+        for copy in self.layout.copies.get(frame, ()):
+            if not pixels.same(frame, copy):
+                shared = "SOP Instance UID" if copy.file.uid == frame.file.uid != "" else "position and time"
+                cause = f"has the {shared} of {frame.file.path}, but is a different image"
+                raise refusal(copy.file.path, f"{cause}. Remove the wrong one, or export the series again.")
+        return pixels.read(frame)
+
+    def _remember(self, frame: Frame, mask: np.ndarray, values: np.ndarray) -> None:
+        self._padding[frame] = None
+        if values.size:
+            bits = np.packbits(mask).tobytes()
+            kept = values if np.ptp(values) else values[:1].copy()
+            self._padding[frame] = Padding(self._masks.setdefault(bits, bits), kept)
 
 
 def open_frames(folder: Path, frames: list[Frame], damaged: list[Damaged], options: Options) -> Series:
@@ -39,6 +83,7 @@ def open_frames(folder: Path, frames: list[Frame], damaged: list[Damaged], optio
     if (count := len({frame.file.series.key for frame in layout.table.flat})) > 1:
         notes.insert(0, f"Merged {count} series, one for each time point.")
     files = list(dict.fromkeys(frame.file.path for frame in frames)) + [file.path for file in damaged]
+    origin = DicomOrigin(files=files, ours=kind.ours, is_dicom=True, layout=layout)
     return Series(
         shape=shape,
         times=layout.times,
@@ -48,24 +93,6 @@ def open_frames(folder: Path, frames: list[Frame], damaged: list[Damaged], optio
         unit=kind.unit,
         clock=layout.clock,
         notes=notes,
-        _load=partial(_load, layout),
-        _origin=DicomOrigin(files=files, ours=kind.ours, is_dicom=True, table=layout.table),
+        _load=origin.load,
+        _origin=origin,
     )
-
-
-def _load(layout: Layout, start: int, stop: int) -> Slab:
-    table, kind = layout.table[:, start:stop], layout.table[0, 0].kind
-    values = np.empty((*table.shape, kind.rows, kind.columns), np.float32)
-    declared = np.zeros(values.shape[1:], bool)
-    with PixelReader() as pixels:
-        for (t, z), frame in np.ndenumerate(table):
-            for copy in layout.copies.get(frame, ()):
-                if not pixels.same(frame, copy):
-                    shared = "SOP Instance UID" if copy.file.uid == frame.file.uid != "" else "position and time"
-                    cause = f"has the {shared} of {frame.file.path}, but is a different image"
-                    raise refusal(copy.file.path, f"{cause}. Remove the wrong one, or export the series again.")
-            stored = pixels.read(frame)
-            rescale(stored, frame, values[t, z])
-            if (padding := is_padding(stored, frame.file.format)) is not None:
-                declared[z] |= padding
-    return with_padding(values, declared)

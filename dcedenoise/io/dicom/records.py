@@ -17,6 +17,10 @@ class PixelFormat(NamedTuple):
     photometric: str
     padding: tuple[int, int] | None  # the least and the greatest stored value that is padding
 
+    @property
+    def frame_bytes(self) -> int:
+        return self.rows * self.columns * self.allocated // 8
+
 
 class Kind(NamedTuple):
     """What must be equal in all images of a sequence."""

@@ -30,17 +30,31 @@ def find_series(paths: list[str], skipped: list[Skipped]) -> list[Source]:
             skipped.append(Skipped(Path(path), found.reason, damaged=True))
         else:
             frames += found
+    readable = {frame.file.series.uid for frame in frames}
+    # For each folder, the damaged files below it that have no readable neighbour.
+    orphans: dict[Path, list[Damaged]] = defaultdict(list)
+    for folder in damaged.keys() - ({Path(frame.file.path).parent for frame in frames} if damaged else set()):
+        for above in folder.parents:
+            orphans[above] += damaged[folder]
     groups = sorted(group(frames), key=lambda members: min(frame.file.series.number for frame in members))
-    return [_source(members, damaged) for members in groups]
+    return [_source(members, damaged, orphans, readable) for members in groups]
 
 
-def _source(frames: list[Frame], damaged: dict[Path, list[Damaged]]) -> Source:
+def _source(
+    frames: list[Frame], damaged: dict[Path, list[Damaged]], orphans: dict[Path, list[Damaged]], readable: set[str]
+) -> Source:
+    """A damaged file counts against each series near it that it may belong to."""
     files = list(dict.fromkeys(frame.file.path for frame in frames))
     folder = common_folder(files)
-    uids = {"", *(frame.file.series.uid for frame in frames)}
-    # A damaged file counts against each series near it that it may belong to.
-    near = {Path(file).parent for file in files} if damaged else set()
-    suspects = [file for place in sorted(near) for file in damaged.get(place, []) if file.series_uid in uids]
+    uids = {frame.file.series.uid for frame in frames}
+    places = sorted({Path(file).parent for file in files}) if damaged else []
+    near = [file for place in places for file in damaged.get(place, [])] + orphans.get(folder, []) * (len(places) > 1)
+    suspects = [
+        file
+        for file in near
+        # With one series for each time point, it may be all that is left of its series.
+        if not file.series_uid or file.series_uid in uids or (len(uids) > 1 and file.series_uid not in readable)
+    ]
     kind, series = frames[0].kind, frames[0].file.series
     return Source(
         "DICOM",

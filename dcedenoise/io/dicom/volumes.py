@@ -2,28 +2,39 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from dcedenoise.io.dicom import clock
 
 
-def complete_volumes(order: clock.Order, readings: np.ndarray, slices: np.ndarray) -> np.ndarray:
-    """Frame numbers as a (T, Z) table. Frames of incomplete volumes are left out."""
+def complete_volumes(order: clock.Order, readings: np.ndarray, slices: np.ndarray, series: np.ndarray) -> np.ndarray:
+    """Frame numbers as a (T, Z) table, without the frames of incomplete volumes. `series` numbers each frame's."""
     counts = np.bincount(slices)
+    if series.any() and (table := _by_label(series, order.keys, slices)) is not None:
+        return table
     if np.ptp(counts) == 0:
         table = np.lexsort((order.keys, slices)).reshape(len(counts), -1).T
         if _is_aligned(order, readings, table):
             return table
-    for column in range(len(clock.CLOCKS), clock.INSTANCE):
-        labels = readings[:, column]
-        if clock.is_distinct(labels, slices) and not clock.disagree(order.keys, labels, slices):
-            names, sizes = np.unique(labels, return_counts=True)
-            whole = np.flatnonzero(np.isin(labels, names[sizes == len(counts)]))
-            if whole.size:
-                return whole[np.lexsort((slices[whole], labels[whole]))].reshape(-1, len(counts))
+    for labels in readings.T[len(clock.CLOCKS) : clock.INSTANCE]:
+        if (table := _by_label(labels, order.keys, slices)) is not None:
+            return table
     return _sweeps(order.keys, readings[:, clock.INSTANCE], slices)
+
+
+def _by_label(labels: np.ndarray, keys: np.ndarray, slices: np.ndarray) -> np.ndarray | None:
+    """The complete volumes, if each label names a volume and the clock orders these alike at every position."""
+    if not clock.is_distinct(labels, slices):
+        return None
+    size = slices.max() + 1
+    names, counts = np.unique(labels, return_counts=True)
+    whole = np.flatnonzero(np.isin(labels, names[counts == size]))
+    table = whole[np.lexsort((slices[whole], labels[whole]))].reshape(-1, size)
+    table = table[np.argsort(keys[table[:, 0]])]
+    return table if len(table) and (np.diff(keys[table], axis=0) > 0).all() else None
 
 
 def _is_aligned(order: clock.Order, readings: np.ndarray, table: np.ndarray) -> bool:
@@ -34,14 +45,21 @@ def _is_aligned(order: clock.Order, readings: np.ndarray, table: np.ndarray) -> 
     spans = np.ptp(keys, axis=1)
     if keys[0].max() > keys[-1].min():
         return True  # one position was finished before another began
-    if (spans == 0).any() and (spans >= 0.75 * np.diff(keys, axis=0).min()).any() and not _is_coarse(order, keys):
+    # Where a volume's slices share one reading, a slice with a neighbouring volume's reading has slipped.
+    slipped = any(len(set(a)) <= 2 and len(set(b)) <= 2 and set(a) & set(b) for a, b in pairwise(keys.tolist()))
+    late = (spans == 0).any() and (spans >= 0.75 * np.diff(keys, axis=0).min()).any()
+    if (slipped or late) and not _is_coarse(order, keys):
         return False
     instances = np.unique(readings[:, clock.INSTANCE])
     if len(instances) == table.size and np.ptp(instances) == table.size - 1:
         return True  # no number is missing
     overlapping = keys[:-1].max(axis=1) > keys[1:].min(axis=1)
-    stretched = spans > np.median(spans) + 0.75 * np.median(np.diff(keys, axis=0))
-    return not overlapping.any() and not stretched.any()
+    stretched = spans > spans.min() + max(0.4 * np.median(np.diff(keys, axis=0)), _is_coarse(order, keys))
+    # Every volume takes its slices in one order, or on a shuttle scan in the reverse.
+    directions = np.sign(np.diff(keys, axis=1))
+    agreement = directions * directions[np.abs(directions).sum(axis=1).argmax()]
+    reordered = (agreement > 0).any(axis=1) & (agreement < 0).any(axis=1)
+    return not (overlapping.any() or stretched.any() or reordered.any())
 
 
 def _is_coarse(order: clock.Order, keys: np.ndarray) -> bool:
@@ -51,52 +69,54 @@ def _is_coarse(order: clock.Order, keys: np.ndarray) -> bool:
 
 
 def _sweeps(keys: np.ndarray, instances: np.ndarray, slices: np.ndarray) -> np.ndarray:
-    """The most runs of consecutive frames that visit every position once; of equally many, the briefest."""
+    """The runs of consecutive frames that visit every position once, in the way that the briefest such run does.
+
+    The remains of two broken volumes can make up a run too, but it takes longer or starts at another slice.
+    """
     size = slices.max() + 1
     order = np.lexsort((instances, keys))
-    times, places = keys[order], slices[order].tolist()
-    nudge = 1e-3 * np.ptp(times) / len(times)  # breaks ties in favour of sweeps that run from end to end
-    best = [(0, 0.0)] * (len(order) + 1)  # for each prefix: the runs in it, and minus their duration
-    ends_run = [False] * (len(order) + 1)
-    window: Counter[int] = Counter()
-    for stop in range(1, len(order) + 1):
-        start = stop - size
-        window[places[stop - 1]] += 1
-        if start > 0:
-            window[places[start - 1]] -= 1
-            if not window[places[start - 1]]:
-                del window[places[start - 1]]
-        best[stop] = best[stop - 1]
-        if len(window) == size:
-            cost = times[stop - 1] - times[start] + nudge * (size - abs(places[stop - 1] - places[start]))
-            if (score := (best[start][0] + 1, best[start][1] - cost)) > best[stop]:
-                best[stop], ends_run[stop] = score, True
-    runs, stop = [], len(order)
-    while stop:
-        if ends_run[stop]:
-            run = order[stop - size : stop]
-            runs.append(run[np.argsort(slices[run])])
-        stop -= size if ends_run[stop] else 1
-    table = np.array(runs[::-1], int).reshape(-1, size)
-    spans = np.ptp(keys[table], axis=1)
-    # The remains of two broken volumes can make up a run, which then takes too long.
-    return table[spans <= 1.5 * np.quantile(spans, 0.25, method="lower")] if runs else table
+    times, places = keys[order], slices[order]
+    starts = np.array(list(_starts_of_runs(places.tolist(), size)), int)
+    if not starts.size:
+        return np.empty((0, size), int)
+    firsts, lasts, spans = places[starts], places[starts + size - 1], times[starts + size - 1] - times[starts]
+    brief = spans <= spans.min() * (1 + 0.25 / size)
+    model = np.argmax(brief * (1 + (np.abs(firsts - lasts) == size - 1)))  # from end to end, if any is
+    alike = (firsts == firsts[model]) & (lasts == lasts[model])
+    if 2 * np.sum(np.diff(places) == 0) >= np.bincount(slices).max() - 1:  # the table turns round: a shuttle scan
+        alike |= (firsts == lasts[model]) & (lasts == firsts[model])
+    runs, free = [], 0
+    for start in starts[(spans == 0) | (alike & (spans <= 1.5 * spans[model]))]:
+        if start >= free:
+            free = start + size
+            runs.append(order[start:free][np.argsort(places[start:free])])
+    return np.array(runs)
+
+
+def _starts_of_runs(places: list[int], size: int) -> Iterator[int]:
+    """Where `size` consecutive places all differ."""
+    last_seen: dict[int, int] = {}
+    start = 0
+    for stop, place in enumerate(places):
+        start = max(start, last_seen.get(place, -1) + 1)
+        last_seen[place] = stop
+        if stop - start + 1 == size:
+            yield start
 
 
 def skipped_volume(order: clock.Order, readings: np.ndarray, table: np.ndarray) -> int | None:
     """The volume after which a whole one is missing: a counter jumps there, and so does the clock if there is one."""
     pauses = np.diff(order.keys[table].mean(axis=1))
+    suspect = None
     for counter in readings.T[len(clock.CLOCKS) :]:
-        steps = np.diff(counter[table].mean(axis=1))
-        if len(steps) < 3 or np.isnan(steps).any() or steps.min() <= 0:
+        steps = np.diff(counter[table].sum(axis=1))
+        if len(steps) < 3 or not steps.min() > 0 or np.mean(regular := steps == steps.min()) <= 0.5:
             continue
-        jumps = steps >= 2 * steps.min()
-        if np.mean(steps == steps.min()) <= 0.5:
-            continue
-        if not jumps.any():
+        if regular.all() and order.in_seconds:
             return None
+        jumps = steps >= 2 * steps.min()
         if order.in_seconds:
-            jumps &= pauses > 1.5 * pauses[steps == steps.min()].min()
-        if jumps.any():
-            return int(jumps.argmax())
-    return None
+            jumps &= pauses > 1.5 * pauses[regular].min()
+        if jumps.any() and suspect is None:
+            suspect = int(jumps.argmax())
+    return suspect

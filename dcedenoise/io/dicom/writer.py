@@ -6,62 +6,58 @@ import struct
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from io import BytesIO
 from pathlib import Path
 
 import numpy as np
-from pydicom import dcmread, dcmwrite
-from pydicom.dataset import Dataset
-from pydicom.filebase import DicomBytesIO
-from pydicom.filewriter import write_data_element
+from pydicom import dcmread
 
 from dcedenoise.errors import OutputError
 from dcedenoise.io.dicom.derive import Deriver
+from dcedenoise.io.dicom.encode import element_head, encode
 from dcedenoise.io.dicom.header import PIXEL_DATA
-from dcedenoise.io.dicom.pixels import to_stored
+from dcedenoise.io.dicom.pixels import check_unchanged, to_stored
+from dcedenoise.io.dicom.reader import DicomOrigin
 from dcedenoise.io.dicom.records import File, Frame
-from dcedenoise.io.dicom.transcode import to_explicit_little_endian
 from dcedenoise.io.messages import parsing, printable
 from dcedenoise.io.source import PutPlane
-from dcedenoise.series import Series, Slab
 
 _MAX_PIXEL_BYTES = 2**32 - 2
-_SOURCE_SAMPLES = 2**25  # read back at a time, to restore padding
+_META_LENGTH, _FIRST_TAG = 0x00020000, 0x00030000
 
 
-def count_files(like: Series) -> int:
-    return len({frame.file for frame in like._origin.table.flat})
+def count_files(origin: DicomOrigin) -> int:
+    return len({frame.file for frame in origin.layout.table.flat})
 
 
 @contextmanager
-def create(path: Path, like: Series, description: str) -> Iterator[PutPlane]:
+def create(path: Path, origin: DicomOrigin, description: str) -> Iterator[PutPlane]:
     """`path` is an empty folder, or the name of the only file."""
-    yield _SeriesWriter(path, like, description).put
+    yield _SeriesWriter(path, origin, description).put
 
 
 class _SeriesWriter:
-    def __init__(self, path: Path, like: Series, description: str) -> None:
-        self._like, self._table, self._deriver = like, like._origin.table, Deriver(description)
+    def __init__(self, path: Path, origin: DicomOrigin, description: str) -> None:
+        self._origin, self._deriver = origin, Deriver(description)
         self._frames: dict[File, list[Frame]] = defaultdict(list)
         self._paths: dict[File, Path] = {}
-        for (t, z), frame in np.ndenumerate(self._table):
+        self._offsets: dict[Frame, int] = {}  # of the frames still to come, in the files begun
+        is_folder = path.is_dir()
+        for (t, z), frame in np.ndenumerate(origin.layout.table):
             self._frames[frame.file].append(frame)
-            self._paths.setdefault(frame.file, path / f"t{t:04}_z{z:04}.dcm" if path.is_dir() else path)
+            self._paths.setdefault(frame.file, path / f"t{t:04}_z{z:04}.dcm" if is_folder else path)
         for file, frames in self._frames.items():
             frames.sort(key=lambda frame: frame.index)
-            if len(frames) * _frame_bytes(file) > _MAX_PIXEL_BYTES:
+            if len(frames) * file.format.frame_bytes > _MAX_PIXEL_BYTES:
                 cause = "uncompressed, it would pass DICOM's limit of 4 GB for one file"
                 raise OutputError(printable(f"{file.path}: {cause}. Write NIfTI instead."))
-        self._offsets: dict[Frame, int] = {}
-        self._source: tuple[range, Slab | None] = range(0), None
 
     def put(self, t: int, z: int, plane: np.ndarray) -> None:
-        frame = self._table[t, z]
-        stored = to_stored(plane, frame, *self._source_plane(t, z))
+        frame = self._origin.layout.table[t, z]
+        stored = to_stored(plane, frame, self._origin.padding_of(t, z))
         begun = frame in self._offsets
         with self._paths[frame.file].open("r+b" if begun else "wb") as stream:
             if not begun:
-                frames, size = self._frames[frame.file], _frame_bytes(frame.file)
+                frames, size = self._frames[frame.file], frame.file.format.frame_bytes
                 head, tail = self._encode_header(frames)
                 self._offsets |= {member: len(head) + number * size for number, member in enumerate(frames)}
                 stream.write(head)
@@ -71,45 +67,17 @@ class _SeriesWriter:
             stream.seek(self._offsets.pop(frame))
             stream.write(np.ascontiguousarray(stored).data)
 
-    def _source_plane(self, t: int, z: int) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """The source's values and padding."""
-        if z not in self._source[0]:
-            count, slices, rows, columns = self._like.shape
-            held = range(z, min(slices, z + max(1, _SOURCE_SAMPLES // (count * rows * columns))))
-            self._source = range(0), None  # let go of the old slab first
-            self._source = held, self._like._slab(held.start, held.stop)
-        held, slab = self._source
-        if slab is None or slab.padding is None:
-            return None, None
-        return slab.values[t, z - held.start], slab.padding[z - held.start]
-
     def _encode_header(self, frames: list[Frame]) -> tuple[bytes, bytes]:
         """The bytes before and after the pixels."""
-        file = frames[0].file
+        file, signed = frames[0].file, frames[0].file.format.signed
         with parsing(file.path, "DICOM"):
-            dataset = dcmread(file.path, force=True, defer_size=2**16)
-            for tag in [tag for tag in dataset.keys() if tag == PIXEL_DATA or tag.group <= 2]:  # noqa: SIM118
-                del dataset[tag]
-            to_explicit_little_endian(dataset, signed=file.format.signed)
-            self._deriver.derive(dataset, frames)
-            trailing = _take_trailing(dataset)
-            head = BytesIO()
-            dcmwrite(head, dataset, enforce_file_format=True)
-        length = len(frames) * _frame_bytes(file)
-        vr = b"OB" if file.format.allocated == 8 else b"OW"
-        head.write(struct.pack("<HH2s2xL", 0x7FE0, 0x0010, vr, length + length % 2))
-        return head.getvalue(), bytes(length % 2) + trailing
-
-
-def _frame_bytes(file: File) -> int:
-    return file.format.rows * file.format.columns * file.format.allocated // 8
-
-
-def _take_trailing(dataset: Dataset) -> bytes:
-    """Remove and encode the private elements that follow the pixels."""
-    encoded = DicomBytesIO()
-    encoded.is_implicit_VR, encoded.is_little_endian = False, True
-    for tag in sorted(tag for tag in dataset.keys() if int(tag) > PIXEL_DATA):  # noqa: SIM118
-        write_data_element(encoded, dataset.get_item(tag), dataset.get("SpecificCharacterSet"))
-        del dataset[tag]
-    return encoded.getvalue()
+            check_unchanged(file)
+            dataset = dcmread(file.path, force=True, defer_size=2**18)
+            meta = encode(self._deriver.derive(dataset, frames), signed=signed)
+            before = encode(dataset, signed=signed, tags=range(_FIRST_TAG, PIXEL_DATA))
+            after = encode(dataset, signed=signed, tags=range(PIXEL_DATA + 1, 2**32))
+        length = len(frames) * file.format.frame_bytes
+        # The preamble is cleared: the source's may be a TIFF header that points into the old pixels.
+        start = bytes(128) + b"DICM" + element_head(_META_LENGTH, "UL", 4) + struct.pack("<L", len(meta))
+        pixels = element_head(PIXEL_DATA, "OB" if file.format.allocated == 8 else "OW", length + length % 2)
+        return start + meta + before + pixels, bytes(length % 2) + after

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from pydicom import dcmread, uid
+from pydicom.encaps import encapsulate, generate_frames
+
+from dcedenoise import io
+from dcedenoise.errors import InputError
+from tests.io.builders import change, cut, enhanced, image, outputs, save
+
+STORED = np.random.default_rng(0).integers(-500, 1500, (4, 32, 32)).astype("<i2")
+
+
+def compressed(path, syntax, **options):
+    made = change(enhanced(list(np.ndindex(2, 2))), Rows=32, Columns=32, PixelData=STORED.tobytes())
+    made = dcmread(save(made, path))
+    made.compress(syntax, **options)
+    return save(made, path)
+
+
+def wrapped(path, syntax, stream, **tags):
+    return save(image(0, 0, stored=STORED[0], PixelData=encapsulate([stream]), **tags), path, syntax)
+
+
+@pytest.mark.parametrize("syntax", [uid.RLELossless, uid.JPEG2000Lossless])
+def test_frames_decode_slab_by_slab_and_are_written_plain(tmp_path, syntax):
+    series = io.open_series(compressed(tmp_path / "in", syntax))
+    assert_array_equal(series._slab(1, 2).values[:, 0], STORED[1::2] - 1024)
+    io.write(tmp_path / "out", np.zeros(series.shape), like=series)
+    (result,) = outputs(tmp_path / "out")
+    assert (result.file_meta.TransferSyntaxUID, result.LossyImageCompression) == (uid.ExplicitVRLittleEndian, "00")
+
+
+def test_a_lossy_source_marks_the_output_lossy(tmp_path):
+    series = io.read(compressed(tmp_path / "in", uid.JPEG2000, j2k_cr=[4]))
+    io.write(tmp_path / "out", series.data, like=series)
+    assert outputs(tmp_path / "out")[0].LossyImageCompression == "01"
+
+
+def test_a_cut_stream_is_seen_from_the_header(tmp_path):
+    cut(compressed(tmp_path / "in", uid.RLELossless), -500)
+    assert "cut short" in io.survey(tmp_path / "in").candidates[0].problem
+
+
+@pytest.mark.parametrize("syntax", [uid.JPEGLosslessSV1, uid.JPEGLSLossless, uid.JPEG2000Lossless, uid.RLELossless])
+def test_garbage_is_refused_without_a_crash_or_a_word_on_stderr(tmp_path, capfd, syntax):
+    with pytest.raises(InputError, match=r"bad.dcm: .*cannot be"):
+        io.read(wrapped(tmp_path / "bad.dcm", syntax, b"\xff\xd8\xff\xc3" + bytes(range(200))))
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_jpeg_that_ends_early_is_not_filled_in(tmp_path, capfd, shared_data):
+    made = dcmread(next((shared_data / "ct-transfer-syntaxes").glob("*4.70.dcm")))
+    stream = next(generate_frames(made.PixelData, number_of_frames=1))
+    made.PixelData = encapsulate([stream[:50000] + b"\xff\xd9"])
+    with pytest.raises(InputError, match="cannot be decoded"):
+        io.read(save(made, tmp_path / "short.dcm"))
+    assert capfd.readouterr() == ("", "")
+
+
+def test_a_syntax_without_a_decoder_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"no decoder.*MPEG2.*uncompressed"):
+        io.open_series(wrapped(tmp_path / "in", uid.MPEG2MPML, b"film"))
