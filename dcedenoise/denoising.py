@@ -1,0 +1,150 @@
+"""The public denoiser."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dcedenoise.neighbourhood import Inspector, Neighbourhood
+from dcedenoise.options import DEFAULTS, Options
+from dcedenoise.pipeline import Pipeline, Progress
+from dcedenoise.series import Series
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What `denoise` returns. The maps have the input's spatial shape.
+
+    Attributes:
+        image: The denoised samples: float32, in the input's shape and units.
+        size: Voxels in each voxel's neighbourhood; 0 where the voxel was left out and is unchanged.
+        stop: Why each neighbourhood stopped growing, as the numbers of `dcedenoise.Stop`.
+        sigma: The noise map that was used; 0 where the voxel was left out.
+        frame_noise: Each frame's noise as a multiple of `sigma`, (T,).
+        backend: The back end that ran.
+        refined: Whether `image` went through the second stage. `size` and `stop` describe the first.
+    """
+
+    image: np.ndarray
+    size: np.ndarray
+    stop: np.ndarray
+    sigma: np.ndarray
+    frame_noise: np.ndarray
+    backend: str
+    refined: bool
+    _pipeline: Pipeline
+    _inspector: Inspector
+
+    def neighbourhood(self, voxel: Sequence[int]) -> Neighbourhood:
+        """The rings, rejected voxels and tests of (slice, row, column), or (row, column) if there is one slice.
+
+        It is recomputed from the input, which must not have changed since.
+        """
+        return self._inspector.neighbourhood(voxel)
+
+    def __repr__(self) -> str:
+        return f"Result(shape={self.image.shape}, backend={self.backend!r}, refined={self.refined})"
+
+
+def denoise(
+    data: Series | np.ndarray,
+    *,
+    sigma: float | np.ndarray | None = DEFAULTS.sigma,
+    mask: np.ndarray | None = DEFAULTS.mask,
+    spacing: Sequence[float] | None = DEFAULTS.spacing,
+    alpha: float = DEFAULTS.alpha,
+    radius: float | None = DEFAULTS.radius,
+    max_size: int = DEFAULTS.max_size,
+    estimator: str | float = DEFAULTS.estimator,
+    refine: bool = DEFAULTS.refine,
+    backend: str = DEFAULTS.backend,
+    device: int | None = DEFAULTS.device,
+    threads: int | None = DEFAULTS.threads,
+    progress: Progress | None = None,
+) -> Result:
+    """Replace each voxel's curve by the median over the largest neighbourhood that behaves like it.
+
+    No option is needed. The input is never changed, and two runs give identical results.
+
+    Args:
+        data: A series from `read`, or an array (H, W), (T, H, W) or (T, Z, H, W). A voxel that is padding, or
+            NaN in any frame, is left out and comes back unchanged. A CuPy array gives CuPy arrays back.
+        sigma: The noise's standard deviation, as a number or a map. Estimated if not given. Too high a value
+            blurs; too low a value leaves speckle.
+        mask: Only voxels where it is true are denoised or used as neighbours.
+        spacing: Millimetres between (slices, rows, columns), or (rows, columns). A series brings its own;
+            an array's voxels are taken as 1 mm cubes, so give it if the slices are thick.
+        alpha: The error allowed for stopping early in pure noise, as a multiple of the largest neighbourhood's.
+            Smaller values smooth more.
+        radius: How far to look for neighbours, in millimetres. By default, far enough for about twice
+            `max_size` voxels. A larger one helps thin structures, and costs time only there.
+        max_size: Voxels in the largest neighbourhood, up to 1024. Time grows in proportion. Larger values
+            smooth even regions more, and cost faint detail.
+        estimator: "median", "mean", "huber", or a quantile between 0 and 1. The mean and Huber's are a little
+            smoother under Gaussian noise and slower; the mean lets outliers in.
+        refine: Add a linear second stage, which takes the median result as its pilot. It lowers the error
+            further, but its values no longer come from one neighbourhood.
+        backend: "cuda", "cpu", "numpy", or "auto" for the best that works. All give the same result.
+        device: The number of the GPU to use.
+        threads: CPU threads; by default, one for each core.
+        progress: Called with the voxels finished and their total.
+
+    Raises:
+        InputError: The data or an option cannot be used.
+        BackendError: The back end that was asked for cannot run.
+    """
+    options = Options(
+        sigma=_on_host(sigma),
+        mask=_on_host(mask),
+        spacing=spacing,
+        alpha=alpha,
+        radius=radius,
+        max_size=max_size,
+        estimator=estimator,
+        refine=refine,
+        backend=backend,
+        device=device,
+        threads=threads,
+    )
+    return run(data, options, progress)
+
+
+def run(data: Any, options: Options, progress: Progress | None = None) -> Result:
+    """`denoise`, with the options in one piece."""
+    pipeline = Pipeline(_on_host(data), options)
+    volume = pipeline.volume
+    image = np.empty(volume.shape, np.float32)
+    size, stop, sigma = (np.empty(volume.shape[1:], kind) for kind in (np.int32, np.uint8, np.float32))
+    for done in pipeline.slices(progress, image):
+        size[done.z], stop[done.z], sigma[done.z] = done.size, done.stop, done.sigma
+    return Result(
+        image=_beside(data, image.reshape(volume.given_shape)),
+        size=_beside(data, size.reshape(volume.spatial_shape)),
+        stop=_beside(data, stop.reshape(volume.spatial_shape)),
+        sigma=_beside(data, sigma.reshape(volume.spatial_shape)),
+        frame_noise=pipeline.noise.factors,
+        backend=pipeline.backend.name,
+        refined=bool(options.refine),
+        _pipeline=pipeline,
+        _inspector=Inspector(pipeline),
+    )
+
+
+def _is_cupy(array: Any) -> bool:
+    return isinstance(array, getattr(sys.modules.get("cupy"), "ndarray", ()))
+
+
+def _on_host(array: Any) -> Any:
+    return array.get() if _is_cupy(array) else array
+
+
+def _beside(data: Any, array: np.ndarray) -> Any:
+    """The array on the device that holds the data."""
+    if not _is_cupy(data):
+        return array
+    with data.device:
+        return sys.modules["cupy"].asarray(array)

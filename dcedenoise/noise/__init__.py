@@ -1,0 +1,1 @@
+"""Estimates the noise from the data: its map, its change between frames, its correlation and its tails."""

@@ -1,0 +1,115 @@
+"""The noise's spatial correlation. Frames arrive scaled to noise of the order of 1, with NaN at absent voxels."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dcedenoise.noise import robust
+from dcedenoise.noise.level import Probe
+from dcedenoise.noise.model import LAGS, white
+from dcedenoise.noise.residuals import TILE, noise_images
+
+_SQUARE = TILE // 2
+_LONGEST_LAG = 5
+_LEVELLED_OFF = 1.06
+_LARGEST = 0.95
+
+
+def sample_tiles(usable: np.ndarray, count: int) -> list[tuple[slice, slice]]:
+    """Up to `count` tiles of a slice, spread over those that are the most complete."""
+    filled = robust.pooled_cells(usable[None].astype(np.float32), TILE)
+    filled = np.nansum(filled, axis=-1)
+    places = np.argwhere(filled >= max(1, 0.8 * filled.max()))
+    # Steps of the golden ratio never fall in line with the rows of tiles.
+    chosen = places[np.argsort(np.arange(len(places)) * 0.618034 % 1)[:count]] * TILE
+    return [(slice(row, row + TILE), slice(column, column + TILE)) for row, column in chosen]
+
+
+def from_time(tiles: np.ndarray) -> np.ndarray:
+    """The in-plane correlation from tiles of many frames, (T, n × TILE, TILE)."""
+    squares = robust.cells(noise_images(tiles, _SQUARE), _SQUARE)
+    squares = squares.reshape(-1, *squares.shape[2:])
+    present = ~np.isnan(squares[:, :1])
+    products = _lagged_products(np.nan_to_num(squares))
+    pairs = np.rint(_lagged_products(present.astype(np.float32)))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        covariance = np.where(pairs > 0, products / pairs, np.nan)
+        each = (covariance / covariance[:, LAGS, LAGS, None, None]).reshape(len(squares), -1)
+    # Motion and streaks that are left show in few squares, which a median passes over.
+    correlation = np.nan_to_num(robust.quantile(each.T)).reshape(white().shape)
+    # Values that chance explains are dropped, as their sum would swamp the variance of a large neighbourhood.
+    chance = np.sqrt(1.6 * np.sum(correlation[LAGS - 2 : LAGS + 3, LAGS - 2 : LAGS + 3] ** 2))
+    chance /= np.sqrt(np.maximum(pairs.sum(axis=0), 1) * squares.shape[1])
+    correlation *= np.maximum(0, 1 - (2 * chance / np.maximum(np.abs(correlation), 1e-9)) ** 4)
+    return _tidy(correlation)
+
+
+def from_space(tiles: np.ndarray) -> tuple[np.ndarray, Probe, float]:
+    """From tiles of few frames: the in-plane correlation, how to measure the level, and the weight of the tails.
+
+    Anatomy is still in these images, so only the calmer half of the squares is asked.
+    """
+    squares = robust.cells(noise_images(tiles, _SQUARE), _SQUARE)
+    squares = squares.reshape(-1, *squares.shape[2:])
+
+    def scatter(differences: np.ndarray) -> np.ndarray:
+        return robust.deviation(differences.reshape(len(differences), -1))
+
+    by_lag = np.array([scatter(robust.mixed_difference(squares, lag)) for lag in range(1, _LONGEST_LAG + 1)])
+    measured = (by_lag > 0).all(axis=0)
+    if not measured.any():
+        return white(), Probe(), 0.0
+    squares, by_lag = squares[measured], by_lag[:, measured]
+    roughness = scatter(squares - robust.quantile(squares.reshape(*squares.shape[:2], -1))[..., None, None]) / by_lag[1]
+    calm = roughness <= np.median(roughness)
+    squares, by_lag = squares[calm], by_lag[:, calm]
+    rising = np.median(by_lag[1:] / by_lag[:-1], axis=1) > _LEVELLED_OFF + 1 / np.sqrt(squares.size)
+    lag = int(np.argmin([*rising[:-1], False])) + 1
+    # Gradients inflate plain differences, and the negative correlation of CT noise inflates mixed ones.
+    plain = np.hypot(scatter(_steps(squares, lag, 0)), scatter(_steps(squares, 0, lag))) / 2
+    level = np.where(plain > 0, np.minimum(by_lag[lag - 1], plain), by_lag[lag - 1])
+    squares = squares / level[:, None, None, None]
+
+    correlation = white()
+    for row, column in np.ndindex(lag, 2 * lag - 1):
+        column -= lag - 1
+        if (row, column) > (0, 0) and np.hypot(row, column) < lag:
+            steps = _steps(squares, row, column).ravel()
+            value = np.nan_to_num(1 - robust.deviation(steps) ** 2 / 2)
+            correlation[LAGS + row, LAGS + column] = correlation[LAGS - row, LAGS - column] = value
+    steps = np.abs(np.concatenate([_steps(squares, 0, 1), _steps(squares, 1, 0)], axis=None))
+    far_over_typical = robust.quantile(steps, 0.97) / robust.deviation(steps)
+    # Differences over a shorter lag see less anatomy, and a known share of the noise.
+    short = max(1, lag // 2)
+    probe = Probe(short, float(np.median(level / by_lag[short - 1])))
+    return _tidy(correlation), probe, float(np.interp(np.nan_to_num(far_over_typical), (2.3, 2.7), (0, 1)))
+
+
+def between_slices(tiles: np.ndarray, next_tiles: np.ndarray) -> float:
+    """The correlation of adjacent slices, from the scatter of the sum and the difference of their fine detail."""
+    if len(tiles) > 1:
+        tiles, next_tiles = np.diff(tiles, axis=0), np.diff(next_tiles, axis=0)
+    total, difference = (
+        robust.deviation(robust.mixed_difference((tiles + sign * next_tiles).reshape(-1, TILE, TILE), 1).ravel()) ** 2
+        for sign in (1, -1)
+    )
+    return float(np.clip((total - difference) / (total + difference), 0, _LARGEST)) if total > 0 else 0.0
+
+
+def _steps(squares: np.ndarray, row: int, column: int) -> np.ndarray:
+    left, right = max(0, -column), _SQUARE - max(0, column)
+    return squares[..., row:, left + column : right + column] - squares[..., : _SQUARE - row, left:right]
+
+
+def _lagged_products(squares: np.ndarray) -> np.ndarray:
+    """For each square of (n, images, side, side), the sum of products at every lag."""
+    size = (_SQUARE + LAGS + 1,) * 2
+    spectrum = np.fft.rfft2(squares, size)
+    products = np.fft.irfft2((spectrum.real**2 + spectrum.imag**2).sum(axis=1), size)
+    return np.roll(products, (LAGS, LAGS), axis=(1, 2))[:, : 2 * LAGS + 1, : 2 * LAGS + 1]
+
+
+def _tidy(correlation: np.ndarray) -> np.ndarray:
+    correlation = np.clip((correlation + correlation[::-1, ::-1]) / 2, -_LARGEST, _LARGEST).astype(float)
+    correlation[LAGS, LAGS] = 1
+    return correlation

@@ -1,0 +1,69 @@
+"""The noise map of one slice. Frames arrive scaled to noise of the order of 1, with NaN at absent voxels."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dcedenoise.noise import robust
+from dcedenoise.noise.residuals import noise_images
+
+_SAMPLES_IN_CELL = 400
+_SPATIAL_CELL = 16
+_CHESS_SQUARE = 4
+_STEP_CAP = 1.3
+
+
+class Probe(NamedTuple):
+    """The noise level is `gain` times the scatter of mixed differences over `lag` pixels."""
+
+    lag: int = 1
+    gain: float = 1.0
+
+
+def from_time(frames: np.ndarray, workers: int) -> tuple[np.ndarray, int, float]:
+    """The level in each cell, the cells' side, and the weight of the tails, from many frames."""
+    images = noise_images(frames, _CHESS_SQUARE, workers)
+    side = int(np.ceil(np.sqrt(_SAMPLES_IN_CELL / len(images))))
+    variance = np.einsum("trc,trc->rc", images, images) / len(images)
+    median_of_chi_square = (1 - 2 / (9 * len(images))) ** 3
+    level = np.sqrt(robust.quantile(robust.pooled_cells(variance[None], side)) / median_of_chi_square)
+
+    # Spikes inflate that estimate and motion inflates the steps between frames, so each checks the other.
+    steps = robust.deviation(robust.pooled_cells((frames[1::2] - frames[:-1:2]), side)) / np.sqrt(2)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        peakedness = robust.quantile((steps / level).reshape(1, -1), 0.5)[0]
+    tails = np.interp(np.nan_to_num(peakedness, nan=1), (0.88, 0.98), (1, 0))
+    return _smooth(np.minimum(level, _STEP_CAP * steps)), side, float(tails)
+
+
+def from_space(frames: np.ndarray, probe: Probe, workers: int) -> tuple[np.ndarray, int]:
+    """The level in each cell and the cells' side, from the fine detail of few frames."""
+    detail = robust.pooled_cells(
+        robust.mixed_difference(noise_images(frames, _CHESS_SQUARE, workers), probe.lag), _SPATIAL_CELL
+    )
+    level = probe.gain * robust.deviation(detail)
+    sparse = np.count_nonzero(detail == detail, axis=-1) < detail.shape[-1] // 4
+    if not sparse.all():
+        level[sparse] = np.nan
+    # Edges only ever raise a cell's estimate, and seldom fill its whole surroundings.
+    return _smooth(robust.quantile(_surroundings(level), 0.4)), _SPATIAL_CELL
+
+
+def _surroundings(level: np.ndarray) -> np.ndarray:
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(level, 1, constant_values=np.nan), (3, 3))
+    return windows.reshape(*level.shape, 9)
+
+
+def _smooth(level: np.ndarray) -> np.ndarray:
+    """A binomial filter over the measured cells; the others take their neighbours' level, or the typical one."""
+    if np.isnan(level).all():
+        return np.zeros(level.shape, np.float32)
+    weights = np.outer((1, 2, 1), (1, 2, 1)).ravel()
+    for spreading in (False, True):
+        around = _surroundings(level)
+        total = ~np.isnan(around) @ weights
+        mean = np.nan_to_num(around) @ weights / np.where(total > 0, total, np.nan)
+        level = np.where(np.isnan(level), mean, level) if spreading else mean
+    return np.nan_to_num(level, nan=np.nanmedian(level)).astype(np.float32)

@@ -1,0 +1,64 @@
+"""What is known about the noise: its level in space and time, its correlation and its tails."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+LAGS = 7  # pixels to either side over which correlation is measured
+
+
+def white() -> np.ndarray:
+    """The in-plane correlation of independent noise."""
+    correlation = np.zeros((2 * LAGS + 1, 2 * LAGS + 1))
+    correlation[LAGS, LAGS] = 1
+    return correlation
+
+
+@dataclass(frozen=True, eq=False)
+class Texture:
+    """The law of the noise in one frame, at unit variance."""
+
+    in_plane: np.ndarray  # correlation by row and column lag, centred
+    between_slices: float = 0.0  # correlation of adjacent slices
+    tails: float = 0.0  # from 0 for Gaussian noise to 1 for Laplace noise
+
+    def correlation_at(self, offsets: np.ndarray) -> np.ndarray:
+        """The correlation of voxels that lie (..., 3) slices, rows and columns apart."""
+        rows, columns = np.moveaxis(np.clip(offsets[..., 1:], -LAGS - 1, LAGS + 1) + LAGS + 1, -1, 0)
+        return np.pad(self.in_plane, 1)[rows, columns] * self.between_slices ** (offsets[..., 0] ** 2.0)
+
+    def simulate(self, places: np.ndarray, draws: int, rng: np.random.Generator) -> np.ndarray:
+        """Noise at (n, 3) places: (draws, n)."""
+        strengths, patterns = np.linalg.eigh(self.correlation_at(places[:, None] - places))
+        # The symmetric root changes little when the correlation does, and so do the critical values.
+        root = (patterns * np.sqrt(np.maximum(strengths, 1e-3))) @ patterns.T
+        root /= np.linalg.norm(root, axis=0)
+        noise = rng.standard_normal((draws, len(places)), np.float32) @ root.astype(np.float32)
+        if not self.tails:
+            return noise
+        gaussian = np.linspace(0, 7, 141)
+        laplace = np.array([-math.log(math.erfc(value / math.sqrt(2))) for value in gaussian]) / math.sqrt(2)
+        stretched = np.interp(np.abs(noise), gaussian, gaussian + self.tails * (laplace - gaussian))
+        return np.copysign(stretched / np.sqrt(np.mean(stretched**2)), noise).astype(np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class CoarseMap:
+    """One slice's noise level at the centres of square cells."""
+
+    values: np.ndarray
+    cell: int  # pixels
+
+    def expand(self, shape: tuple[int, ...]) -> np.ndarray:
+        """The level at every pixel, by linear interpolation."""
+        image = self.values.astype(np.float32)
+        for axis, length in enumerate(shape):
+            place = np.clip((np.arange(length) + 0.5) / self.cell - 0.5, 0, image.shape[axis] - 1)
+            before = place.astype(int)
+            weight = np.expand_dims(place - before, 1 - axis).astype(np.float32)
+            start = image.take(before, axis)
+            image = start + weight * (image.take(before + 1, axis, mode="clip") - start)
+        return image

@@ -1,0 +1,137 @@
+// Lanes on the CPU: a chunk is a few rows of 16 samples, each row one `Row` of an instruction set.
+// Everything is a template on `Row`, so code built for one set is never linked into another's path.
+#pragma once
+
+#ifdef _MSC_VER
+#include <intrin.h>
+#endif
+
+#include "../voxel.h"
+#include "band.h"
+
+namespace dce {
+
+template <class Row, int kRows>
+struct CpuLanes {
+    static constexpr int kSlots = kRows * kLeaves;
+
+    struct Chunk {
+        Row row[kRows];
+        DCE_INLINE Chunk operator+(const Chunk& b) const {
+            return each([&](int r) { return Row::add(row[r], b.row[r]); });
+        }
+        DCE_INLINE Chunk operator-(const Chunk& b) const {
+            return each([&](int r) { return Row::subtract(row[r], b.row[r]); });
+        }
+        DCE_INLINE Chunk operator&(const Chunk& b) const {
+            return each([&](int r) { return Row::both(row[r], b.row[r]); });
+        }
+    };
+
+    struct Sum {
+        typename Row::Sum row[kRows];
+    };
+
+    template <class Make>
+    static DCE_INLINE Chunk each(Make make) {
+        if constexpr (kRows == 1) return {{make(0)}};
+        if constexpr (kRows == 2) return {{make(0), make(1)}};
+        if constexpr (kRows == 3) return {{make(0), make(1), make(2)}};
+        if constexpr (kRows == 4) return {{make(0), make(1), make(2), make(3)}};
+    }
+
+    static DCE_INLINE Chunk load(const short* from) {
+        return each([&](int r) { return Row::load(from + r * kLeaves); });
+    }
+    static DCE_INLINE void store(short* to, const Chunk& a) {
+        for (int r = 0; r < kRows; ++r) Row::store(to + r * kLeaves, a.row[r]);
+    }
+    static DCE_INLINE Chunk splat(int value) {
+        return each([&](int) { return Row::splat(value); });
+    }
+    static DCE_INLINE Chunk min(const Chunk& a, const Chunk& b) {
+        return each([&](int r) { return Row::min(a.row[r], b.row[r]); });
+    }
+    static DCE_INLINE Chunk max(const Chunk& a, const Chunk& b) {
+        return each([&](int r) { return Row::max(a.row[r], b.row[r]); });
+    }
+    static DCE_INLINE Chunk shift(const Chunk& a, int bits) {
+        return each([&](int r) { return Row::shift(a.row[r], bits); });
+    }
+    static DCE_INLINE Chunk greater(const Chunk& a, const Chunk& b) {
+        return each([&](int r) { return Row::greater(a.row[r], b.row[r]); });
+    }
+    static DCE_INLINE Chunk select(const Chunk& mask, const Chunk& a, const Chunk& b) {
+        return each([&](int r) { return Row::select(mask.row[r], a.row[r], b.row[r]); });
+    }
+    static DCE_INLINE bool any(const Chunk& mask) {
+        Row merged = mask.row[0];
+        for (int r = 1; r < kRows; ++r) merged = Row::min(merged, mask.row[r]);
+        return Row::any(merged);
+    }
+
+    static DCE_INLINE void add(Sum& sum, const Chunk& a) {
+        for (int r = 0; r < kRows; ++r) Row::accumulate(sum.row[r], a.row[r]);
+    }
+    static DCE_INLINE Chunk above(const Sum& sum, int limit) {
+        return each([&](int r) { return Row::above(sum.row[r], limit); });
+    }
+
+    using Energies = typename Row::Energies;
+    static DCE_INLINE Energies energies(const Chunk& a) { return Row::energies(a.row); }
+    static DCE_INLINE bool exceeds(const Energies& e, const float* limits, float unit) {
+        return Row::exceeds(e, limits, unit);
+    }
+    static DCE_INLINE int energy(const Energies& e, int level) { return Row::energy(e, level); }
+    static DCE_INLINE int total(const Energies& e) { return Row::energy(e, kChunkLevels); }
+
+    template <class Predicate>
+    static DCE_INLINE unsigned ballot(int count, Predicate predicate) {
+        unsigned mask = 0;
+        for (int i = 0; i < count; ++i) mask |= static_cast<unsigned>(predicate(i)) << i;
+        return mask;
+    }
+    static DCE_INLINE int compact(unsigned mask, const int* from, int* to) {
+        int count = 0;
+        for (; mask != 0; mask &= mask - 1) to[count++] = from[lowest(mask)];
+        return count;
+    }
+    static DCE_INLINE int lowest(unsigned mask) {
+#ifdef _MSC_VER
+        unsigned long index;
+        _BitScanForward(&index, mask);
+        return static_cast<int>(index);
+#else
+        return __builtin_ctz(mask);
+#endif
+    }
+};
+
+// Goes down narrow strips, so that the candidates of one voxel are still in the cache for the next.
+template <class Lanes>
+void grow_strips(const Plan& plan, const Workspace& space, const Band& band) {
+    constexpr int kStrip = 32;
+    for (int left = 0; left < band.columns; left += kStrip) {
+        for (long long row = 0; row < band.rows; ++row) {
+            for (int column = left; column < left + kStrip && column < band.columns; ++column) {
+                const long long in = row * band.stride + column, out = row * band.columns + column;
+                Voxel<Lanes> voxel(plan, space, band.curves + in * band.slots, band.sigma + in);
+                const Outcome outcome = voxel.denoise(band.correction + out * band.slots);
+                band.size[out] = static_cast<short>(outcome.size);
+                band.stop[out] = static_cast<unsigned char>(outcome.stop);
+            }
+        }
+    }
+}
+
+template <class Row>
+void grow_band(const Plan& plan, const Workspace& space, const Band& band) {
+    switch (band.slots / (plan.chunks * kLeaves)) {
+        case 1: return grow_strips<CpuLanes<Row, 1>>(plan, space, band);
+        case 2: return grow_strips<CpuLanes<Row, 2>>(plan, space, band);
+        case 3: return grow_strips<CpuLanes<Row, 3>>(plan, space, band);
+        default: return grow_strips<CpuLanes<Row, 4>>(plan, space, band);
+    }
+}
+
+}  // namespace dce
