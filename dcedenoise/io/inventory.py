@@ -119,8 +119,8 @@ def _relative(path: Path, root: Path) -> str:
 def _details(candidate: Candidate) -> list[str]:
     if candidate.shape is None:
         return [f"problem: {candidate.problem}"]
-    frames, slices, rows, columns = candidate.shape
-    lines = [f"size:    {frames} frames × {slices} slices × {rows} rows × {columns} columns"]
+    frames = candidate.shape[0]
+    lines = [f"size:    {by(candidate.shape)} (time × slices × rows × columns)"]
     if candidate.spacing:
         lines.append("spacing: " + " × ".join(f"{step:.4g}" for step in candidate.spacing) + " mm")
     if frames > 1 and candidate.duration is not None:

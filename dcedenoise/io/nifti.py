@@ -100,7 +100,7 @@ def open_file(path: str, options: Options) -> Series:
 
 
 def _set_geometry(series: Series, image: Any, millimetres: float) -> None:
-    affine = np.diag([millimetres] * 3 + [1.0]) @ image.affine
+    affine = image.affine * np.array([[millimetres]] * 3 + [[1.0]])
     if not np.isfinite(affine).all() or not np.linalg.det(affine):
         series.notes.append("The affine is degenerate, so the geometry is unknown.")
         return

@@ -296,6 +296,28 @@ def test_losing_opposite_corners_leaves_no_gap_in_the_numbers_but_is_noticed(tmp
     assert_array_equal(io.read(tmp_path, allow_incomplete=True).data, truth([1, 2, 3], 2))
 
 
+@pytest.mark.parametrize(
+    ("timing", "slices", "lost"),
+    [
+        ("shuttle", 4, [(1, 3), (2, 0), (4, 2)]),
+        ("instance numbers", 3, [(1, 0), (3, 1), (3, 2)]),
+        ("spiral", 2, [(0, 0), (5, 1)]),
+    ],
+)
+def test_the_remains_of_two_volumes_do_not_make_one(tmp_path, timing, slices, lost):
+    scan(tmp_path, 6, slices, tags=TIMINGS[timing], without=lost)
+    whole = sorted(set(range(6)) - {t for t, _ in lost})
+    assert_array_equal(io.read(tmp_path, allow_incomplete=True).data, truth(whole, slices))
+
+
+@pytest.mark.parametrize("number", [lambda t, z: 4 * z + t, lambda t, z: 2 * t + z])
+def test_no_volume_is_made_up_from_the_numbers_of_two_slices(tmp_path, number):
+    lost = [(1, 0), (2, 1)]
+    scan(tmp_path, 4, 2, tags=lambda t, z: {"InstanceNumber": number(t, z)}, without=lost, AcquisitionTime=None)
+    with pytest.raises(InputError, match="no complete volume"):
+        io.read(tmp_path, allow_incomplete=True)
+
+
 def test_the_message_names_the_time_and_the_position(tmp_path):
     with pytest.raises(InputError, match=r"at 2 s \(AcquisitionTime\) has no image of slice 2 \(position -20, -30, 10"):
         io.read(scan(tmp_path, 3, 3, without=[(1, 2)]))

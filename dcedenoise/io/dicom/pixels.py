@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
-from pydicom import dcmread, uid
+from pydicom import config, dcmread, uid
 from pydicom.pixels import get_decoder
 
 from dcedenoise.io.dicom import decoder
@@ -38,7 +38,7 @@ def stored_dtype(pixels: PixelFormat) -> np.dtype:
 
 
 def check_decodable(file: File) -> None:
-    syntax = uid.UID(file.format.syntax)
+    syntax = uid.UID(file.format.syntax, config.IGNORE)
     try:
         plugins = get_decoder(syntax).available_plugins if syntax.is_compressed else ("pydicom",)
     except (NotImplementedError, ValueError):

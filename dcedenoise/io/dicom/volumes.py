@@ -22,6 +22,8 @@ def complete_volumes(order: clock.Order, readings: np.ndarray, slices: np.ndarra
     for labels in readings.T[len(clock.CLOCKS) : clock.INSTANCE]:
         if (table := _by_label(labels, order.keys, slices)) is not None:
             return table
+    if len(counts) == 2 and order.name == "InstanceNumber":
+        return np.empty((0, 2), int)  # of two alternating slices, numbers alone cannot tell which begins a volume
     return _sweeps(order.keys, readings[:, clock.INSTANCE], slices)
 
 
@@ -41,25 +43,41 @@ def _is_aligned(order: clock.Order, readings: np.ndarray, table: np.ndarray) -> 
     """Whether the k-th images of all positions belong together, as they do not if each lost a different one."""
     if min(table.shape) == 1:
         return True
-    keys = order.keys[table]
-    spans = np.ptp(keys, axis=1)
-    if keys[0].max() > keys[-1].min():
-        return True  # one position was finished before another began
-    # Where a volume's slices share one reading, a slice with a neighbouring volume's reading has slipped.
-    slipped = any(len(set(a)) <= 2 and len(set(b)) <= 2 and set(a) & set(b) for a, b in pairwise(keys.tolist()))
-    late = (spans == 0).any() and (spans >= 0.75 * np.diff(keys, axis=0).min()).any()
-    if (slipped or late) and not _is_coarse(order, keys):
+    keys, instances = order.keys[table], readings[:, clock.INSTANCE][table]
+    numbered = not np.isnan(instances).any() and len(np.unique(instances)) == table.size
+    none_missing = numbered and np.ptp(instances) == table.size - 1
+    if keys[0].max() > keys[-1].min():  # one position was finished before another began
+        return none_missing or not numbered or not np.ptp(np.diff(instances, axis=0), axis=1).any()
+    coarse = _is_coarse(order, keys)
+    if not coarse and (_has_slipped(keys) or _straddles_pauses(keys)):
         return False
-    instances = np.unique(readings[:, clock.INSTANCE])
-    if len(instances) == table.size and np.ptp(instances) == table.size - 1:
-        return True  # no number is missing
+    spans = np.ptp(keys, axis=1)
     overlapping = keys[:-1].max(axis=1) > keys[1:].min(axis=1)
-    stretched = spans > spans.min() + max(0.4 * np.median(np.diff(keys, axis=0)), _is_coarse(order, keys))
-    # Every volume takes its slices in one order, or on a shuttle scan in the reverse.
+    stretched = spans > spans.min() + max(0.4 * np.median(np.diff(keys, axis=0)), coarse)
+    return none_missing or (_keeps_its_route(keys) and not overlapping.any() and not stretched.any())
+
+
+def _has_slipped(keys: np.ndarray) -> bool:
+    """Where a volume's slices share one reading, whether some slice has a neighbouring volume's."""
+    spans = np.ptp(keys, axis=1)
+    if (spans == 0).any() and (spans >= 0.75 * np.diff(keys, axis=0).min()).any():
+        return True
+    return any(len(a) <= 2 and len(b) <= 2 and a & b for a, b in pairwise(map(set, keys.tolist())))
+
+
+def _straddles_pauses(keys: np.ndarray) -> bool:
+    """Whether the pauses fall within the volumes and not between them, as when the very first image is lost."""
+    in_time = np.sort(keys, axis=1)
+    within, between = np.diff(in_time, axis=1).max(axis=1)[1:], in_time[1:, 0] - in_time[:-1, -1]
+    turns_round = (keys[1:].argmin(axis=1) == keys[:-1].argmax(axis=1)).all()
+    return bool((between > 0).all() and (within > 3 * between).all() and not turns_round)
+
+
+def _keeps_its_route(keys: np.ndarray) -> bool:
+    """Whether all volumes take their slices in one order or, as on a shuttle scan, reverse it each time."""
     directions = np.sign(np.diff(keys, axis=1))
-    agreement = directions * directions[np.abs(directions).sum(axis=1).argmax()]
-    reordered = (agreement > 0).any(axis=1) & (agreement < 0).any(axis=1)
-    return not (overlapping.any() or stretched.any() or reordered.any())
+    reversals = (-1) ** np.arange(len(keys))[:, None]
+    return any(np.ptp(route, axis=0).max() < 2 for route in (directions, directions * reversals))
 
 
 def _is_coarse(order: clock.Order, keys: np.ndarray) -> bool:
@@ -77,16 +95,22 @@ def _sweeps(keys: np.ndarray, instances: np.ndarray, slices: np.ndarray) -> np.n
     order = np.lexsort((instances, keys))
     times, places = keys[order], slices[order]
     starts = np.array(list(_starts_of_runs(places.tolist(), size)), int)
-    if not starts.size:
+    # Where each position was finished before the next began, neighbours in time are not a volume.
+    one_by_one = np.count_nonzero(np.diff(places)) == size - 1 and np.bincount(slices).min() > 1
+    if not starts.size or one_by_one:
         return np.empty((0, size), int)
     firsts, lasts, spans = places[starts], places[starts + size - 1], times[starts + size - 1] - times[starts]
     brief = spans <= spans.min() * (1 + 0.25 / size)
     model = np.argmax(brief * (1 + (np.abs(firsts - lasts) == size - 1)))  # from end to end, if any is
     alike = (firsts == firsts[model]) & (lasts == lasts[model])
-    if 2 * np.sum(np.diff(places) == 0) >= np.bincount(slices).max() - 1:  # the table turns round: a shuttle scan
+    # A shuttle scan repeats a slice where it turns round. With two slices, so does every loss.
+    if size > 2 and 2 * np.sum(np.diff(places) == 0) >= np.bincount(slices).max() - 1:
         alike |= (firsts == lasts[model]) & (lasts == firsts[model])
+    longest = np.quantile(spans[alike], 0.25, method="lower") * (
+        1 + 0.75 / max(1, size - 1)
+    )  # less than one image more
     runs, free = [], 0
-    for start in starts[(spans == 0) | (alike & (spans <= 1.5 * spans[model]))]:
+    for start in starts[(spans == 0) | (alike & (spans <= longest))]:
         if start >= free:
             free = start + size
             runs.append(order[start:free][np.argsort(places[start:free])])
