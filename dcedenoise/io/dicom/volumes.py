@@ -54,7 +54,9 @@ def _is_aligned(order: clock.Order, readings: np.ndarray, table: np.ndarray) -> 
     spans = np.ptp(keys, axis=1)
     overlapping = keys[:-1].max(axis=1) > keys[1:].min(axis=1)
     stretched = spans > spans.min() + max(0.4 * np.median(np.diff(keys, axis=0)), coarse)
-    return none_missing or (_keeps_its_route(keys) and not overlapping.any() and not stretched.any())
+    # With two slices, a pair of losses looks like a reversal; gaps in the numbers then count against it.
+    on_route = _keeps_its_route(keys, may_reverse=table.shape[1] > 2 or not numbered)
+    return none_missing or (on_route and not overlapping.any() and not stretched.any())
 
 
 def _has_slipped(keys: np.ndarray) -> bool:
@@ -73,10 +75,10 @@ def _straddles_pauses(keys: np.ndarray) -> bool:
     return bool((between > 0).all() and (within > 3 * between).all() and not turns_round)
 
 
-def _keeps_its_route(keys: np.ndarray) -> bool:
+def _keeps_its_route(keys: np.ndarray, *, may_reverse: bool) -> bool:
     """Whether all volumes take their slices in one order or, as on a shuttle scan, reverse it each time."""
     directions = np.sign(np.diff(keys, axis=1))
-    reversals = (-1) ** np.arange(len(keys))[:, None]
+    reversals = (-1) ** np.arange(len(keys))[:, None] if may_reverse else 1
     return any(np.ptp(route, axis=0).max() < 2 for route in (directions, directions * reversals))
 
 
