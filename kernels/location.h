@@ -32,11 +32,12 @@ DCE_INLINE typename Lanes::Chunk bisect(Interval<Lanes> range, TooLow too_low) {
 
 // The order statistics at two equal or consecutive ranks.
 template <class Lanes, class Samples>
-DCE_INLINE Interval<Lanes> quantile(Samples samples, int count, const int* ranks, Interval<Lanes> range) {
+DCE_INLINE Interval<Lanes> quantile(Samples samples, const int* ranks, Interval<Lanes> range) {
     using Chunk = typename Lanes::Chunk;
     auto below_rank = [&](Chunk pivot, int rank) {
-        Chunk at_most = Lanes::splat(count);
-        samples([&](Chunk sample) { at_most = at_most + Lanes::greater(sample, pivot); });
+        const Chunk next = pivot + Lanes::splat(1);
+        Chunk at_most = Lanes::splat(0);
+        samples([&](Chunk sample) { at_most = at_most - Lanes::greater(next, sample); });
         return Lanes::greater(Lanes::splat(rank + 1), at_most);
     };
     const Chunk low = bisect(range, [&](Chunk pivot) { return below_rank(pivot, ranks[0]); });

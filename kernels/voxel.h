@@ -125,7 +125,7 @@ class Voxel {
             for (; i < end; ++i) visit(member(i, chunk));
         };
         const int count = end - begin;
-        if (plan_.corner == 0) return quantile(samples, count, plan_.ranks + 2 * count, range);
+        if (plan_.corner == 0) return quantile(samples, plan_.ranks + 2 * count, range);
         const float corner = sigma_ * plan_.corner;
         return huber(samples, count, corner < 32766 ? static_cast<int>(corner) + 1 : 32767, range);
     }
