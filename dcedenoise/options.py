@@ -50,7 +50,10 @@ class Options:
             _check_whole("device", self.device, 0, 4096)
         if self.backend not in BACKENDS:
             raise InputError(f"backend is {self.backend!r}. Choose from {', '.join(BACKENDS)}.")
-        Estimator.parse(self.estimator)
+        if Estimator.parse(self.estimator).quantile != 0.5 and self.refine:
+            raise InputError(
+                f"refine estimates the centre, which would undo quantile {self.estimator}. Drop one of them."
+            )
 
     def describe(self) -> str:
         """The method and the options that shape its result, for a file's header."""

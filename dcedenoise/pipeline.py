@@ -77,6 +77,10 @@ class Pipeline:
             self.coding.decode(part, growth.correction, image, self.workers)
             denoised = DenoisedSlice(z, part.original, image, growth.size, growth.stop, self.sigma(part))
             del growth
+            if self.options.refine:
+                from dcedenoise.refinement.stage import refine  # SciPy is slow to import, and needed only here
+
+                refine(part, image, denoised.sigma, self.noise, self.workers)
             yield denoised
         self.volume.forget()
 

@@ -1,0 +1,1 @@
+"""The optional linear stage, which takes the median result as its pilot."""

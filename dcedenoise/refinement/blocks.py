@@ -1,0 +1,96 @@
+"""Wiener filtering of a few component images, in overlapping blocks."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, ndimage
+
+from dcedenoise.noise.model import Texture
+
+STRIDE = 4
+SIDE = 2 * STRIDE
+_DATA_IN_BASIS = 0.45  # lets the local components turn towards a faint curve that the pilot smoothed away
+_QUIETEST_FREQUENCY = 0.02
+_MEAN_WINDOW = 7  # blocks
+_MEAN_KNEES = (1.5, 6.0)  # energies, over the noise's, below which a mean is dropped: around a block, and in it
+_DETAIL_FOR_MEAN = 2.0  # coefficients kept, at which a component keeps half its mean
+
+
+class Pass(NamedTuple):
+    shift: int  # of the blocks' grid, in pixels
+    data_in_guide: float  # how much of the data joins the pilot in setting the weights
+    threshold: float  # the signal-to-noise energy at which a weight is one half
+
+
+class BlockFilter:
+    def __init__(self, texture: Texture) -> None:
+        cosines = fft.dct(np.eye(SIDE), norm="ortho", axis=0)
+        transform = np.kron(cosines, cosines)
+        places = np.indices((1, SIDE, SIDE)).reshape(3, -1).T
+        spectrum = np.diag(transform @ texture.correlation_at(places[:, None] - places) @ transform.T)
+        taper = np.kaiser(SIDE, 2)
+        self._spectrum = np.maximum(spectrum, _QUIETEST_FREQUENCY).astype(np.float32)
+        self._forward = transform.T.astype(np.float32)
+        self._taper = np.outer(taper, taper).ravel().astype(np.float32)
+        self._back = transform.astype(np.float32) * self._taper
+
+    def apply(
+        self, noisy: np.ndarray, pilot: np.ndarray, variance: np.ndarray, step: Pass
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Filters (components, h, w), with sides that are multiples of STRIDE. Returns a weighted sum and its weights."""
+        data, guide = self._transform(noisy), self._transform(pilot)
+        noise = _blocks(variance[None]).mean(axis=-1, keepdims=True) * self._spectrum
+        mean_gain = _mean_gain(data[..., 0] ** 2 / noise[..., 0])
+        means = data[..., 0] * mean_gain
+
+        # In a block's own principal components, an edge or a vessel is one image instead of several.
+        excess = data - guide
+        detail = guide + _DATA_IN_BASIS * excess
+        detail[..., 0] = 0
+        own = np.linalg.eigh(detail @ detail.swapaxes(-1, -2))[1]
+        turn = np.ascontiguousarray(own.swapaxes(-1, -2))
+        data[..., 0] -= means
+        data, guide = turn @ data, turn @ (guide + step.data_in_guide * excess)
+
+        # Squaring the usual Wiener ratio spares strong coefficients, and so the peaks of thin vessels.
+        ratio = np.square(np.square(guide, out=guide) / (step.threshold * noise))
+        gain = ratio / (ratio + 1)
+        gain[..., 0] = 0
+        # A component that has detail in the block has a mean there too, however faint in the tile's components.
+        kept = np.square(gain.sum(axis=-1) / _DETAIL_FOR_MEAN)
+        gain[..., 0] = kept / (kept + 1)
+        passed = np.einsum("abkf,abkf,abf->ab", gain, gain, noise[:, :, 0])[..., None, None]
+        weight = 1 / (passed + noise[..., :1])
+        filtered = own @ (gain * data)
+        filtered[..., 0] += means
+        filtered *= weight
+        pixels = (filtered.reshape(-1, SIDE * SIDE) @ self._back).reshape(filtered.shape)
+        return _overlap_add(pixels), _overlap_add(weight * self._taper)[0]
+
+    def _transform(self, images: np.ndarray) -> np.ndarray:
+        blocks = _blocks(images)
+        return (blocks.reshape(-1, SIDE * SIDE) @ self._forward).reshape(blocks.shape)
+
+
+def _mean_gain(energy: np.ndarray) -> np.ndarray:
+    """The pilot shares the data's noise at the scale of a block, so block means are judged by the data alone."""
+    around = ndimage.uniform_filter(np.minimum(energy, 1e4), (_MEAN_WINDOW, _MEAN_WINDOW, 1))
+    wide, narrow = _MEAN_KNEES
+    return 1 - np.minimum(wide / np.maximum(around, wide), narrow / np.maximum(energy, narrow))
+
+
+def _blocks(images: np.ndarray) -> np.ndarray:
+    """(components, h, w) as (block row, block column, components, pixels)."""
+    windows = np.lib.stride_tricks.sliding_window_view(images, (SIDE, SIDE), axis=(1, 2))[:, ::STRIDE, ::STRIDE]
+    return windows.transpose(1, 2, 0, 3, 4).reshape(*windows.shape[1:3], len(images), SIDE * SIDE)
+
+
+def _overlap_add(blocks: np.ndarray) -> np.ndarray:
+    rows, columns, components, _ = blocks.shape
+    quarters = blocks.reshape(rows, columns, components, 2, STRIDE, 2, STRIDE).transpose(3, 5, 2, 0, 4, 1, 6)
+    total = np.zeros((components, rows + 1, STRIDE, columns + 1, STRIDE), blocks.dtype)
+    for down, across in np.ndindex(2, 2):
+        total[:, down : down + rows, :, across : across + columns] += quarters[down, across]
+    return total.reshape(components, (rows + 1) * STRIDE, -1)
