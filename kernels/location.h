@@ -30,14 +30,23 @@ DCE_INLINE typename Lanes::Chunk bisect(Interval<Lanes> range, TooLow too_low) {
     return range.high;
 }
 
+// The innermost step of a quantile, on its own so that lanes can specialise it. Neither `sample` nor `pivot` is
+// beyond kLargestSample.
+template <class Lanes>
+struct Tally {
+    using Chunk = typename Lanes::Chunk;
+    static DCE_INLINE Chunk add_if_at_most(Chunk count, Chunk sample, Chunk pivot) {
+        return count - Lanes::greater(pivot + Lanes::splat(1), sample);
+    }
+};
+
 // The order statistics at two equal or consecutive ranks.
 template <class Lanes, class Samples>
 DCE_INLINE Interval<Lanes> quantile(Samples samples, const int* ranks, Interval<Lanes> range) {
     using Chunk = typename Lanes::Chunk;
     auto below_rank = [&](Chunk pivot, int rank) {
-        const Chunk next = pivot + Lanes::splat(1);
         Chunk at_most = Lanes::splat(0);
-        samples([&](Chunk sample) { at_most = at_most - Lanes::greater(next, sample); });
+        samples([&](Chunk sample) { at_most = Tally<Lanes>::add_if_at_most(at_most, sample, pivot); });
         return Lanes::greater(Lanes::splat(rank + 1), at_most);
     };
     const Chunk low = bisect(range, [&](Chunk pivot) { return below_rank(pivot, ranks[0]); });
