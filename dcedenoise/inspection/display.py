@@ -1,0 +1,93 @@
+"""What to show at first: the frame, the grey window and the range of the residual."""
+
+from __future__ import annotations
+
+import math
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dcedenoise.errors import InputError
+from dcedenoise.inspection.study import Plane
+
+_SOFT_TISSUE = (-150, 350)  # HU: fat to enhanced blood, without air and bone
+_RESIDUAL_SIGMAS = 3
+
+
+class Window(NamedTuple):
+    level: float
+    width: float
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.level - self.width / 2, self.level + self.width / 2
+
+
+PRESETS = {
+    "brain": Window(40, 80),
+    "soft-tissue": Window(40, 400),
+    "liver": Window(70, 170),
+    "angio": Window(200, 700),
+    "lung": Window(-600, 1500),
+    "bone": Window(400, 1800),
+}
+
+
+def parse_window(window: Any) -> Window:
+    """A preset's name, (level, width), or "level,width"."""
+    if isinstance(window, str) and window in PRESETS:
+        return PRESETS[window]
+    try:
+        level, width = map(float, window.split(",") if isinstance(window, str) else window)
+    except (TypeError, ValueError):
+        level = width = math.nan
+    if not (math.isfinite(level) and 0 < width < math.inf):
+        raise InputError(f"The window is {window!r}. Give a level and a width above 0, or one of {', '.join(PRESETS)}.")
+    return Window(level, width)
+
+
+def check_frame(frame: Any, frames: int) -> int:
+    if not isinstance(frame, Integral) or not 0 <= int(frame) < frames:
+        raise InputError(f"The frame is {frame!r}. Give a whole number from 0 to {frames - 1}.")
+    return int(frame)
+
+
+def peak_frame(plane: Plane) -> int:
+    """The first frame near the peak of the most enhancing voxels. A slice's mean may peak long after the bolus."""
+    rows, columns = (indices[::7] for indices in np.nonzero(plane.size))
+    curves = plane.denoised[:, rows, columns].astype(float)
+    present = np.flatnonzero(np.isfinite(curves).all(axis=1))
+    if not rows.size or not present.size:
+        return 0
+    enhancement = np.percentile(curves[present] - curves[present[0]], 99.5, axis=1)
+    return int(present[np.argmax(enhancement >= 0.9 * enhancement.max())])
+
+
+def fitted_window(plane: Plane, frame: int, is_ct: bool) -> Window:
+    """A window over the slice's tissues, wide enough that the original's noise is not clipped."""
+    values = plane.images(frame)[1]
+    values = values[np.isfinite(values)].astype(float)
+    if is_ct:
+        values = values[(_SOFT_TISSUE[0] < values) & (values < _SOFT_TISSUE[1])]
+    if not values.size:
+        return PRESETS["soft-tissue"] if is_ct else Window(0.5, 1)
+    if is_ct:
+        low, high = np.percentile(values, (4, 96)) + 1.5 * typical_sigma(plane) * np.array([-1, 1])
+    else:
+        low, high = np.percentile(values, (0.5, 99.5))
+    width = _two_digits(high - low) if high > low else max(abs(high), 1)
+    return Window(round(float(low + high) / 2, 1 - math.floor(math.log10(width))), float(width))
+
+
+def typical_sigma(plane: Plane) -> float:
+    used = plane.sigma[plane.sigma > 0]
+    return float(np.median(used)) if used.size else 0.0
+
+
+def residual_limit(plane: Plane) -> float:
+    return _two_digits(_RESIDUAL_SIGMAS * typical_sigma(plane)) or 1.0
+
+
+def _two_digits(value: float) -> float:
+    return float(f"{value:.2g}")

@@ -1,0 +1,63 @@
+"""The voxel's curves, and its ring tests."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from dcedenoise.inspection import palette
+from dcedenoise.inspection.figure.images import value_label
+from dcedenoise.inspection.study import Study
+from dcedenoise.neighbourhood import Neighbourhood
+
+_FEW_FRAMES = 12  # up to here a line alone would hide where the samples are
+
+
+def curves(axes: Axes, study: Study, found: Neighbourhood, frame: int) -> None:
+    z, row, column = found.voxel
+    frames, times, refined = study.shape[0], study.times(z), study.result.refined
+    plane = study.plane(z)
+    when = np.arange(frames) if times is None else times
+    marker = "o" if frames <= _FEW_FRAMES else ""
+    axes.axvline(when[frame], ymax=0.88, color="0.5", linewidth=0.6, linestyle=":")
+    axes.plot(when, found.original, ".-", color="0.7", mfc="0.3", mec="none", ms=4, linewidth=0.5, label="original")
+    if refined:
+        axes.plot(when, found.estimate, "--", color=palette.PILOT, marker=marker, ms=2, lw=0.8, label="pilot", zorder=3)
+    final, label = plane.denoised[:, row, column], "refined" if refined else "denoised"
+    axes.plot(when, final, color=palette.DENOISED, marker=marker, ms=2.5, linewidth=1.2, label=label)
+
+    low, high = axes.get_ylim()
+    slack = max(0.0, 6 * float(plane.sigma[row, column]) - (high - low)) / 2  # or mere noise would look like a trend
+    axes.set_ylim(low - slack, high + slack + 0.14 * (high - low + 2 * slack))  # with room for the legend
+    axes.legend(loc="upper center", ncols=3, handlelength=1.1, handletextpad=0.3, columnspacing=0.6, borderaxespad=0)
+    axes.set(xlabel="Frame" if times is None else "Time (s)", ylabel=value_label(study))
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=times is None, min_n_ticks=1))
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-3, 5))
+    axes.yaxis.get_offset_text().set(horizontalalignment="right", size=6)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def tests(axes: Axes, study: Study, found: Neighbourhood) -> None:
+    """One bar for each test: a ring is held against every neighbourhood inside it."""
+    if not found.tests:
+        axes.set_axis_off()
+        axes.text(0, 0.8, "No ring was tested.", transform=axes.transAxes, va="top", color="0.35")
+        return
+    last = len(study.sizes) - 1
+    width = 0.8 / max(last, 3)
+    colours = [*palette.RINGS[: len(found.rings)], "0.85"]  # a ring that failed has no colour in the zoom either
+    ratios = [test.statistic / test.critical for test in found.tests]
+    axes.bar(
+        [test.ring + width * (test.against - (test.ring - 1) / 2) for test in found.tests],
+        ratios,
+        width,
+        color=[colours[test.ring] if test.passed else palette.FAILED for test in found.tests],
+        edgecolor="black",
+        linewidth=0.3,
+    )
+    axes.axhline(1, color="black", linewidth=0.6, linestyle="--")
+    axes.set(xlim=(0.5, last + 0.5), ylim=(0, 1.15 * max(1, *ratios)), xticks=range(1, last + 1), yticks=(0, 1))
+    axes.set(xlabel="Ring (a bar for each test)", ylabel="Statistic /\ncritical")
+    axes.spines[["top", "right"]].set_visible(False)

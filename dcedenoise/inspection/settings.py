@@ -1,0 +1,50 @@
+"""What the page must know before it draws. No name, path or identifier is in it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import matplotlib
+import numpy as np
+
+from dcedenoise.inspection import display, palette, report
+from dcedenoise.inspection.study import Study
+
+
+def page_settings(study: Study) -> dict[str, Any]:
+    frames, slices, rows, columns = study.shape
+    plane = study.plane(slices // 2)
+    frame = display.peak_frame(plane)
+    presets = {"fitted": display.fitted_window(plane, frame, study.is_ct), **(display.PRESETS if study.is_ct else {})}
+    sigmas = plane.sigma[plane.sigma > 0]
+    return {
+        "frames": frames,
+        "slices": slices,
+        "rows": rows,
+        "columns": columns,
+        "spacing": study.spacing,
+        "hasMillimetres": study.has_millimetres,
+        "orientation": study.orientation._asdict(),
+        "unit": study.unit,
+        "times": [None if (times := study.times(z)) is None else times.tolist() for z in range(slices)],
+        "firstStage": report.FIRST_STAGE if study.result.refined else None,
+        "start": {"frame": frame, "slice": slices // 2},
+        "presets": {name: window._asdict() for name, window in presets.items()},
+        "sizes": study.sizes,
+        "noiseLimit": float(f"{1.25 * np.percentile(sigmas, 99):.2g}") if sigmas.size else 1.0,
+        "residualLimit": display.residual_limit(plane),
+        "colours": {
+            "rings": palette.RINGS,
+            "failed": palette.FAILED,
+            "denoised": palette.DENOISED,
+            "pilot": palette.PILOT,
+            "stops": {int(stop): {"label": label, "colour": colour} for stop, (label, colour) in palette.STOPS.items()},
+            "size": _ramp(palette.SIZE_MAP),
+            "noise": _ramp(palette.NOISE_MAP),
+            "residual": _ramp(palette.RESIDUAL_MAP),
+        },
+    }
+
+
+def _ramp(name: str) -> list[str]:
+    return [matplotlib.colors.to_hex(colour) for colour in matplotlib.colormaps[name](np.arange(256))]

@@ -1,0 +1,84 @@
+"""A result and its input as the figure and the page need them: four-dimensional, on the host, slice by slice."""
+
+from __future__ import annotations
+
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dcedenoise.denoising import Result, _on_host
+from dcedenoise.errors import InputError
+from dcedenoise.inspection.orientation import orient
+from dcedenoise.io.messages import printable
+
+_AIR = (-1100, -900)
+
+
+class Plane(NamedTuple):
+    """One slice. The arrays may be the caller's, so they are never written to."""
+
+    original: np.ndarray  # (T, H, W)
+    denoised: np.ndarray  # (T, H, W)
+    padding: np.ndarray | None  # (H, W)
+    size: np.ndarray  # (H, W)
+    stop: np.ndarray  # (H, W)
+    sigma: np.ndarray  # (H, W)
+
+    def images(self, frame: int) -> np.ndarray:
+        """Original and denoised, (2, H, W) float32, with NaN where there is nothing to show."""
+        pair = np.array([self.original[frame], self.denoised[frame]], np.float32)
+        pair[np.isinf(pair)] = np.nan
+        if self.padding is not None:
+            pair[:, self.padding] = np.nan
+        return pair
+
+
+class Study:
+    def __init__(self, result: Result) -> None:
+        if not isinstance(result, Result):
+            raise InputError(f"The result is a {type(result).__name__}. Give what dcedenoise.denoise returned.")
+        pipeline = result._pipeline
+        self.result = result
+        self._series = series = pipeline.volume.series
+        self.shape = series.shape
+        self.spacing = pipeline.volume.spacing[1:]
+        self.has_millimetres = series.spacing is not None or pipeline.options.spacing is not None
+        self.unit = printable(series.unit)[:20]
+        self.orientation = orient(series.affine)
+        self.sizes: list[int] = pipeline.plan.sizes.tolist()
+        self.plane = lru_cache(maxsize=2)(self._plane)
+
+    def times(self, z: int) -> np.ndarray | None:
+        """Seconds of each frame in a slice, if they are known."""
+        return None if self._series.times is None else self._series.times[:, z]
+
+    def patch(self, z: int, frame: int, rows: range, columns: range) -> np.ndarray:
+        """Part of a denoised image, without reading the input. It is NaN where it lies outside."""
+        patch = np.full((len(rows), len(columns)), np.nan, np.float32)
+        top, left = max(rows.start, 0), max(columns.start, 0)
+        inside = _on_host(self.result.image.reshape(self.shape)[frame, z, top : rows.stop, left : columns.stop])
+        patch[top - rows.start :, left - columns.start :][: inside.shape[0], : inside.shape[1]] = inside
+        return patch
+
+    @cached_property
+    def is_ct(self) -> bool:
+        """Arrays and most NIfTI files state no unit, but air near −1000 gives Hounsfield units away."""
+        if self.unit:
+            return self.unit == "HU"
+        image = self.plane(self.shape[1] // 2).original[self.shape[0] // 2]
+        return bool(np.mean((_AIR[0] < image) & (image < _AIR[1])) > 0.03 and np.mean(np.abs(image) < 200) > 0.05)
+
+    def _plane(self, z: int) -> Plane:
+        def of_slice(array: Any) -> np.ndarray:
+            return _on_host(array.reshape(self.shape[1:])[z])
+
+        result, (values, padding) = self.result, self._series._slab(z, z + 1)
+        return Plane(
+            original=values[:, 0],
+            denoised=_on_host(result.image.reshape(self.shape)[:, z]),
+            padding=None if padding is None else padding[0],
+            size=of_slice(result.size),
+            stop=of_slice(result.stop),
+            sigma=of_slice(result.sigma),
+        )
