@@ -12,7 +12,7 @@ import numpy as np
 
 from dcedenoise import io
 from dcedenoise.errors import OutputError
-from dcedenoise.io.atomic import staged
+from dcedenoise.io.atomic import refuse_existing, staged
 from dcedenoise.io.messages import printable
 from dcedenoise.maps import check_replaceable, folder_for, open_maps
 from dcedenoise.options import Options
@@ -45,6 +45,8 @@ def denoise_to(
     """
     maps_folder = folder_for(output)
     _protect(other_inputs, [output, maps_folder] if maps else [output])
+    if maps and not overwrite:
+        refuse_existing(output)  # first, so that the message names what the user typed
     watchers = [watch] if watch else []
     levels = []
     # The stack unwinds in reverse: finish the maps, finish and place the series, and last only rename the maps.

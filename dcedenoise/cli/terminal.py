@@ -50,7 +50,7 @@ class _Forgiving:
 def tell(text: str, stream: TextIO | None = None) -> None:
     """Print lines that may hold text from files, above any progress bar."""
     text = "\n".join(map(printable, text.split("\n")))
-    if bars := sys.modules.get("tqdm"):
+    if sys.stderr.isatty() and (bars := sys.modules.get("tqdm")):
         bars.tqdm.write(text, file=stream or sys.stdout)
     else:
         print(text, file=stream or sys.stdout)

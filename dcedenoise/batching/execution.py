@@ -1,0 +1,106 @@
+"""Do one job: build the result out of sight, record it, and move it into place."""
+
+from __future__ import annotations
+
+import time
+import warnings
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from dcedenoise import maps
+from dcedenoise.batching import ownership
+from dcedenoise.batching.fingerprints import Fingerprint, fingerprint, joint_digest, joint_stamp
+from dcedenoise.batching.jobs import Job
+from dcedenoise.batching.ledger import Record, flush, write_record
+from dcedenoise.batching.outcomes import Outcome
+from dcedenoise.batching.quality.assessment import Assessment
+from dcedenoise.batching.review import renew_stamps, review
+from dcedenoise.errors import OutputError
+from dcedenoise.io.messages import printable, refusal
+from dcedenoise.pipeline import Progress
+from dcedenoise.version import __version__
+from dcedenoise.workflow import denoise_to
+
+
+def execute(job: Job, threads: int, progress: Progress) -> Outcome:
+    try:
+        with job.request.ledger.workspace(job.target) as workspace:
+            outcome = review(job)  # again, now that no one else can be at it
+            if outcome.status != "pending":
+                return outcome
+            built = workspace / "new" / _built_name(job)
+            record = _build(job, built, threads, progress)
+            _publish(job, record, built, workspace)
+        with suppress(OSError):  # it only saves the next run some reading
+            renew_stamps(job)
+    except Exception as error:  # whatever is wrong with one series, the others go on
+        return job.failure(error)
+    return record.outcome
+
+
+def _built_name(job: Job) -> str:
+    """The name picks the format, and a folder called scan.dcm or study.zip must stay a folder."""
+    return "series" if job.candidate.path == job.candidate.folder else job.candidate.path.name
+
+
+def _build(job: Job, built: Path, threads: int, progress: Progress) -> Record:
+    request, started = job.request, time.perf_counter()
+    source = Fingerprint(job.stamp, joint_digest(job.files))
+    series = job.candidate.open(**job.reading)
+    assessment = Assessment(series)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RuntimeWarning)
+        options = replace(request.options, threads=threads)
+        try:
+            report = denoise_to(built, series, options, maps=request.maps, progress=progress, watch=assessment.add)
+        except OutputError as error:  # the user knows the target, not our workspace
+            raise OutputError(str(error).replace(printable(built), printable(job.target))) from error
+    if joint_stamp(job.files, request.root) != job.stamp:
+        raise refusal(job.candidate.path, "changed during the run. Run the batch again once it is complete.")
+    files = {}
+    for place, destination in _moves(job, built):
+        for file in ownership.files_in(place):
+            flush(file)
+            name = (destination / file.relative_to(place)).relative_to(request.ledger.output).as_posix()
+            files[name] = fingerprint(file)
+    findings = assessment.conclude()
+    outcome = replace(
+        job.outcome("done"),
+        noise=float(f"{report.noise:.4g}"),
+        unit=printable(series.unit),
+        backend=report.backend,
+        seconds=round(time.perf_counter() - started, 2),
+        never_grew=findings.never_grew,
+        warnings=findings.warnings,
+        notes=tuple(dict.fromkeys(map(request.shorten, [*report.notes, *(str(one.message) for one in caught)]))),
+    )
+    return Record(
+        outcome=outcome,
+        run=request.run,
+        root=str(request.root),
+        dcedenoise=__version__,
+        settings=job.settings,
+        input=source,
+        files=files,
+        maps=request.maps,
+        thumbnails=findings.thumbnails,
+    )
+
+
+def _publish(job: Job, record: Record, built: Path, workspace: Path) -> None:
+    """Only renames follow the last write. After any of them, all that is in place is on record."""
+    ledger = job.request.ledger
+    write_record(workspace / "record", record)
+    (ledger.output / job.target).parent.mkdir(parents=True, exist_ok=True)
+    for number, place in enumerate(ownership.places_to_clear(job, ledger.record(job.target))):
+        place.rename(workspace / f"old-{number}")
+    (workspace / "record").replace(ledger.record_path(job.target))
+    for place, destination in _moves(job, built):
+        place.rename(destination)
+
+
+def _moves(job: Job, built: Path) -> list[tuple[Path, Path]]:
+    """The series goes last, so that where it is, its maps are too."""
+    series, maps_folder = ownership.destinations(job.request.ledger, job.target)
+    return [(maps.folder_for(built), maps_folder)] * job.request.maps + [(built, series)]

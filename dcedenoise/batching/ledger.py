@@ -1,0 +1,132 @@
+"""The hidden folder in OUTPUT that says what we wrote there, and from what: records, locks and work under way."""
+
+from __future__ import annotations
+
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dcedenoise.batching.fingerprints import Fingerprint, digest_of_lines
+from dcedenoise.batching.outcomes import Outcome
+from dcedenoise.batching.quality.thumbnails import Thumbnails
+from dcedenoise.errors import OutputError
+from dcedenoise.io.messages import printable
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
+
+FOLDER = ".dcedenoise"
+_FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """One finished series. It is stored just before its files appear, so they never lack an owner."""
+
+    outcome: Outcome
+    run: str
+    root: str
+    dcedenoise: str
+    settings: dict[str, Any]
+    input: Fingerprint
+    files: dict[str, Fingerprint]  # by path within OUTPUT
+    maps: bool
+    thumbnails: Thumbnails
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """Series are known by their target: the path of their result within OUTPUT."""
+
+    output: Path
+
+    @property
+    def folder(self) -> Path:
+        return self.output / FOLDER
+
+    def create(self) -> None:
+        for name in ("records", "locks", "work", "reports"):
+            (self.folder / name).mkdir(parents=True, exist_ok=True)
+
+    def run_lock(self) -> BaseFileLock:
+        return self._lock("run")
+
+    @contextmanager
+    def workspace(self, target: str) -> Iterator[Path]:
+        """Sole charge of a target, and an empty folder to build in. A Dask task may outlive the run that sent it."""
+        folder = self.folder / "work" / _key(target)
+        with self._lock(folder.name):
+            shutil.rmtree(folder, ignore_errors=True)
+            try:
+                folder.mkdir()
+                yield folder
+            finally:
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def sweep(self) -> None:
+        """Remove what killed workers left half written."""
+        for folder in (self.folder / "work").iterdir():
+            with suppress(TimeoutError), self._lock(folder.name).acquire(blocking=False):
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def record_path(self, target: str) -> Path:
+        return self.folder / "records" / f"{_key(target)}.json"
+
+    def record(self, target: str) -> Record | None:
+        return _read(self.record_path(target))
+
+    def records(self) -> Iterator[Record]:
+        return filter(None, map(_read, sorted((self.folder / "records").glob("*.json"))))
+
+    def _lock(self, name: str) -> BaseFileLock:
+        """The system releases it when its holder dies, even by kill -9."""
+        from filelock import FileLock  # slow to import, and only a batch needs it
+
+        return FileLock(self.folder / "locks" / name)
+
+
+def write_record(path: Path, record: Record) -> None:
+    content = asdict(record)
+    stored = {"format_version": _FORMAT_VERSION, "checksum": _checksum(content), "record": content}
+    path.write_text(json.dumps(stored), encoding="ascii")
+    flush(path)
+
+
+def flush(file: Path) -> None:
+    """Force a file to disk: a record must not vouch for bytes that a power cut can still take."""
+    with file.open("r+b") as stream:
+        os.fsync(stream.fileno())
+
+
+def _read(path: Path) -> Record | None:
+    """None if it is absent, damaged or edited: a record is our licence to delete files, so it must be our own."""
+    try:
+        stored = json.loads(path.read_bytes())
+        if stored["format_version"] > _FORMAT_VERSION:
+            raise OutputError(printable(f"{path}: was written by a newer dcedenoise. Upgrade, or use another OUTPUT."))
+        content = stored["record"]
+        if stored["checksum"] != _checksum(content) or path.stem != _key(content["outcome"]["output"]):
+            return None
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None
+    outcome: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in content["outcome"].items()}
+    content.update(
+        outcome=Outcome(**outcome),
+        input=Fingerprint(*content["input"]),
+        files={name: Fingerprint(*known) for name, known in content["files"].items()},
+        thumbnails=Thumbnails(**content["thumbnails"]),
+    )
+    return Record(**content)
+
+
+def _checksum(content: object) -> str:
+    return digest_of_lines([json.dumps(content, sort_keys=True)])
+
+
+def _key(target: str) -> str:
+    return digest_of_lines([target])[:32]

@@ -1,0 +1,59 @@
+"""Where each series goes in the mirrored tree."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import PurePosixPath
+
+from dcedenoise.batching.fingerprints import digest_of_lines
+from dcedenoise.batching.jobs import Job
+from dcedenoise.errors import InputError
+from dcedenoise.io.messages import parsing
+
+
+def assign_targets(jobs: list[Job], recorded: Collection[str]) -> list[Job]:
+    """A series keeps its own path. A folder that it must share gets a subfolder for it, series-NUMBER.
+
+    Earlier results count as well, so that a series does not move when its neighbour's input is taken away.
+    """
+    places = [PurePosixPath(job.request.relative(job.candidate.path)) for job in jobs]
+    sharers = Counter(places)
+    enclosing = {parent for path in (*places, *map(PurePosixPath, recorded)) for parent in path.parents}
+    taken = enclosing | set(places)
+
+    def is_shared(job: Job, place: PurePosixPath) -> bool:
+        if job.candidate.path != job.candidate.folder:
+            return False  # a file, which has its name to itself
+        return not place.name or sharers[place] > 1 or place in enclosing or PurePosixPath(f"{place}.maps") in taken
+
+    wishes = [
+        place / f"series{_series_number(job)}" if is_shared(job, place) else place
+        for job, place in zip(jobs, places, strict=True)
+    ]
+    wishers = Counter(wishes)
+    return [
+        replace(
+            job, target=f"{wish}-{_tag(job)}" if wish != place and (wishers[wish] > 1 or wish in taken) else str(wish)
+        )
+        for job, place, wish in zip(jobs, places, wishes, strict=True)
+    ]
+
+
+def _series_number(job: Job) -> str:
+    """The scanner's number, which unlike ours does not shift when another series is added."""
+    if job.candidate.format == "DICOM":
+        import pydicom
+
+        with suppress(InputError), parsing(job.files[0], "DICOM"):
+            return f"-{int(pydicom.dcmread(job.files[0], force=True, specific_tags=['SeriesNumber']).SeriesNumber)}"
+    return ""
+
+
+def _tag(job: Job) -> str:
+    """Tells namesakes apart without a word from their headers."""
+    names = sorted(os.path.relpath(file, job.candidate.folder) for file in job.files)
+    return digest_of_lines([names[0], str(job.candidate.shape and job.candidate.shape[2:])])[:8]

@@ -1,0 +1,71 @@
+"""Small pictures of one slice: before, after and residual."""
+
+from __future__ import annotations
+
+import base64
+import io
+from dataclasses import dataclass
+
+import numpy as np
+
+from dcedenoise.inspection.display import fitted_window, peak_frame, residual_limit
+from dcedenoise.inspection.orientation import orient
+from dcedenoise.inspection.study import Plane
+from dcedenoise.pipeline import DenoisedSlice
+from dcedenoise.series import Series
+
+_SIDE = 320
+_JPEG_QUALITY = 92  # keeps the noise's grain, at a third of PNG's size
+
+
+@dataclass(frozen=True, kw_only=True)
+class Thumbnails:
+    before: str  # JPEG in base64
+    after: str
+    residual: str
+    slice: int
+    frame: int
+    level: float
+    width: float
+    residual_limit: float
+    aspect: float  # width over height, in millimetres
+    left: str  # the patient's side at the left edge; "" if unknown
+    top: str
+
+
+def draw(done: DenoisedSlice, series: Series) -> Thumbnails:
+    """At peak enhancement, the way up that a radiologist expects, with one window for before and after."""
+    plane = Plane(done.original, done.image, None, done.size, done.stop, done.sigma)
+    frame = peak_frame(plane)
+    window, limit = fitted_window(plane, frame, series.unit == "HU"), residual_limit(plane)
+    if not (np.abs(done.image[frame] - window.level) < window.width / 2).any():  # no soft tissue: it would be blank
+        window = fitted_window(plane, frame, is_ct=False)
+    orientation = orient(series.affine)
+    rows, columns = done.size.shape
+    # Every nth pixel: averaging would make the original look less noisy than it is.
+    step = -(-max(rows, columns) // _SIDE)
+    down, across = (-step if flip else step for flip in (orientation.flip_rows, orientation.flip_columns))
+    before, after = plane.images(frame)[:, ::down, ::across]
+    _, height, width = series.spacing or (1, 1, 1)
+    return Thumbnails(
+        before=_encode(before, *window.limits),
+        after=_encode(after, *window.limits),
+        residual=_encode(np.nan_to_num(before - after), -limit, limit),
+        slice=done.z,
+        frame=frame,
+        level=window.level,
+        width=window.width,
+        residual_limit=limit,
+        aspect=float(columns * width / (rows * height)),
+        left=orientation.left,
+        top=orientation.top,
+    )
+
+
+def _encode(image: np.ndarray, black: float, white: float) -> str:
+    from PIL import Image
+
+    grey = np.nan_to_num(np.clip((image.astype(float) - black) / (white - black), 0, 1))
+    file = io.BytesIO()
+    Image.fromarray(np.rint(255 * grey).astype(np.uint8)).save(file, "JPEG", quality=_JPEG_QUALITY)
+    return base64.b64encode(file.getvalue()).decode()

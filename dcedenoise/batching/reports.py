@@ -1,0 +1,76 @@
+"""The summaries of a run, and how they replace those of the run before."""
+
+from __future__ import annotations
+
+import csv
+import json
+import os
+import re
+from collections.abc import Callable
+from dataclasses import asdict, fields
+from functools import partial
+from itertools import count
+from pathlib import Path
+
+from dcedenoise.batching.fingerprints import digest
+from dcedenoise.batching.jobs import Request
+from dcedenoise.batching.ledger import Ledger, flush
+from dcedenoise.batching.outcomes import Outcome
+from dcedenoise.batching.quality.page import write_page
+from dcedenoise.io.atomic import output_errors
+from dcedenoise.io.messages import by, printable
+from dcedenoise.version import __version__
+
+_FORMAT_VERSION = 1
+# Where the list separator is a semicolon, a spreadsheet starts a cell there too.
+_FORMULA = re.compile(r"(^|;)(?=[\s\"]*[-=+@\uff0d\uff1d\uff0b\uff20])")
+
+
+def write_reports(request: Request, outcomes: tuple[Outcome, ...]) -> tuple[Path, ...]:
+    method = request.options.describe()
+    writers: dict[str, Callable[[Path], None]] = {
+        "summary.json": partial(_write_json, outcomes, method),
+        "summary.csv": partial(_write_csv, outcomes),
+        "quality.html": partial(write_page, outcomes, method, request.ledger),
+    }
+    return tuple(_place(request.ledger, Path(name), write) for name, write in writers.items())
+
+
+def _write_json(outcomes: tuple[Outcome, ...], method: str, path: Path) -> None:
+    summary = {"format_version": _FORMAT_VERSION, "dcedenoise": __version__, "method": method}
+    path.write_text(json.dumps(summary | {"series": list(map(asdict, outcomes))}, indent=2) + "\n", encoding="ascii")
+
+
+def _write_csv(outcomes: tuple[Outcome, ...], path: Path) -> None:
+    with path.open("w", encoding="utf-8-sig", newline="") as file:  # without the mark, Excel guesses a code page
+        table = csv.DictWriter(file, [field.name for field in fields(Outcome)])
+        table.writeheader()
+        for outcome in outcomes:
+            row = asdict(outcome) | {
+                # A bare 0012 or 3-4 would turn into a number or a date.
+                "series": f"./{outcome.series}",
+                "output": outcome.output and f"./{outcome.output}",
+                "shape": by(outcome.shape or ()).replace("×", "x"),
+                "warnings": " ".join(outcome.warnings),
+                "notes": " ".join(outcome.notes),
+            }
+            table.writerow({k: _FORMULA.sub(r"\1'", printable(v)) if isinstance(v, str) else v for k, v in row.items()})
+
+
+def _place(ledger: Ledger, name: Path, write: Callable[[Path], None]) -> Path:
+    """Replace our last report of this name. One that a user made or edited stays, and ours gets a number."""
+
+    def token(file: Path) -> Path:
+        return ledger.folder / "reports" / f"{name}-{digest(file)}"
+
+    names = (ledger.output / (name.with_stem(f"{name.stem}-{number}") if number > 1 else name) for number in count(1))
+    with output_errors(ledger.output / name), ledger.workspace(os.sep) as workspace:  # no series has this target
+        write(built := workspace / name)
+        flush(built)
+        path = next(path for path in names if not os.path.lexists(path) or (path.is_file() and token(path).exists()))
+        old, new = token(path) if path.exists() else None, token(built)
+        new.touch()
+        built.replace(path)
+        if old and old != new:
+            old.unlink()
+    return path

@@ -1,0 +1,107 @@
+"""A process that does jobs, so that a crash or the out-of-memory killer takes only one series with it.
+
+It is a fresh interpreter, not one from `multiprocessing`, which would run the caller's script again.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import IO
+
+from dcedenoise.batching.execution import execute
+from dcedenoise.batching.jobs import Job
+from dcedenoise.batching.outcomes import Outcome
+
+_ATTEMPTS = 2  # a second death is taken to be the series' doing
+# Ctrl-C reaches the whole process group, and is the parent's to act on.
+_PROGRAM = f"import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); import {__name__} as worker; worker.serve()"
+
+
+class Worker:
+    """The parent's handle. The process starts when it is needed, and again after it has died."""
+
+    def __init__(self, threads: int, environment: Mapping[str, str] | None = None) -> None:
+        self._threads = threads
+        self._environment = {
+            **os.environ,
+            **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+            "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+            **(environment or {}),
+        }
+        self._process: subprocess.Popen[bytes] | None = None
+        self._guard = threading.Lock()
+        self._stopped = False
+
+    def do(self, job: Job, advance: Callable[[float], object]) -> Outcome:
+        """Calls `advance` with the share of the job that is finished."""
+        for _ in range(_ATTEMPTS):
+            with self._guard:
+                if self._stopped:
+                    return job.outcome("pending", "the run was interrupted")
+                process = self._process = self._process or self._start()
+            assert process.stdin and process.stdout
+            try:
+                _send(process.stdin, (job, self._threads))
+                while not isinstance(message := pickle.load(process.stdout), Outcome):
+                    advance(message)
+                return message
+            except (EOFError, OSError, pickle.UnpicklingError):
+                status = self._reap(process)
+        how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
+        cure = "If memory ran out, use fewer --workers; otherwise try this series with `dcedenoise denoise`."
+        return job.outcome("failed", f"its worker process died twice ({how}). {cure}")
+
+    def stop(self) -> None:
+        """Kill the process, from any thread. Whatever it was building is for `Ledger.sweep`."""
+        with self._guard:
+            self._stopped = True
+            if self._process:
+                self._process.kill()
+
+    def close(self) -> None:
+        """From the thread that calls `do`."""
+        if self._process:
+            self._reap(self._process)
+
+    def _start(self) -> subprocess.Popen[bytes]:
+        command = [sys.executable, "-P", "-c", _PROGRAM]
+        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=self._environment)
+
+    def _reap(self, process: subprocess.Popen[bytes]) -> int:
+        with self._guard:
+            self._process = None
+        with suppress(BrokenPipeError), process:
+            process.kill()
+        return process.wait()
+
+
+def serve() -> None:
+    """The process itself: jobs come on standard input, and progress and outcomes leave on standard output."""
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # a library's print must not end up among the replies
+    jobs: queue.SimpleQueue[tuple[Job, int]] = queue.SimpleQueue()
+
+    def listen() -> None:
+        try:
+            with os.fdopen(os.dup(0), "rb") as requests:
+                while True:
+                    jobs.put(pickle.load(requests))
+        finally:
+            os._exit(1)  # the parent has gone, perhaps by kill -9, and no orphan may go on writing
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        _send(replies, execute(*jobs.get(), lambda done, total: _send(replies, done / total)))
+
+
+def _send(stream: IO[bytes], message: object) -> None:
+    pickle.dump(message, stream)
+    stream.flush()

@@ -1,0 +1,78 @@
+"""`dcedenoise batch`."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from functools import partial
+from typing import TYPE_CHECKING
+
+from dcedenoise.cli import arguments
+from dcedenoise.cli.terminal import tell
+from dcedenoise.io.messages import by, printable
+
+if TYPE_CHECKING:
+    from dcedenoise.batching import Outcome
+
+
+def add_parser(subparsers: argparse._SubParsersAction) -> None:
+    parser = subparsers.add_parser(
+        "batch",
+        help="denoise every dynamic series under a folder",
+        description="Denoise every dynamic series under ROOT into a mirrored tree, with summary.json, summary.csv "
+        "and quality.html. Run it again to do only what is missing or has changed. "
+        "The exit status is 1 if any series failed.",
+        epilog="Example: dcedenoise batch patients/ denoised/ --workers 4",
+    )
+    parser.add_argument("input", metavar="ROOT", type=arguments.path, help="the folder to search, at any depth")
+    parser.add_argument("output", metavar="OUTPUT", type=arguments.path, help="the folder for the results")
+    output = arguments.add_output_arguments(parser, force="redo finished series too")
+    output.add_argument("-n", "--dry-run", action="store_true", help="list what would be done and skipped")
+    parallel = parser.add_argument_group("parallel work").add_mutually_exclusive_group()
+    parallel.add_argument(
+        "--workers", metavar="N", type=int, help="series at a time, sharing the cores (default: 1, or 1 for each GPU)"
+    )
+    parallel.add_argument("--scheduler", metavar="ADDRESS", help="run on a Dask cluster that shares the file system")
+    arguments.add_reading_arguments(parser)
+    arguments.add_method_arguments(parser, files=False)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from dcedenoise.batching import batch  # not at the top, where the other commands would wait for it
+
+    method = arguments.method_from(args)
+    del method["mask"]
+    with arguments.progress_bar(args.quiet or args.dry_run) as progress:
+        result = batch(
+            args.input,
+            args.output,
+            dry_run=args.dry_run,
+            force=args.force,
+            maps=args.maps,
+            workers=args.workers,
+            scheduler=args.scheduler,
+            progress=progress,
+            on_outcome=partial(_show, quiet=args.quiet),
+            **arguments.reading_from(args),
+            **method,
+        )
+    if not args.quiet:
+        reports = ", ".join(report.name for report in result.reports)
+        ending = "Nothing was written." if args.dry_run else f"In {args.output}: {reports}"
+        tell(f"{result.tally}. {ending}")
+    return 1 if result.failed else 0
+
+
+def _show(outcome: Outcome, quiet: bool) -> None:
+    name = printable(outcome.label)
+    if outcome.status == "failed":
+        tell(f"failed   {name}: {outcome.reason}", sys.stderr)
+    elif outcome.status == "done":
+        noise = f"noise {outcome.noise:g} {outcome.unit}".strip()
+        if not quiet:
+            tell(f"done     {name}: {by(outcome.shape or ())}, {noise}, {outcome.backend}, {outcome.seconds:.1f} s")
+        for warning in outcome.warnings:
+            tell(f"warning: {name}: {warning}", sys.stderr)
+    elif not quiet:
+        tell(f"{outcome.status:8} {name}: {outcome.reason}")

@@ -1,0 +1,114 @@
+"""Measure how time and memory grow with the number of series and of slices. Runs on Linux and macOS.
+
+At the default sizes it needs about 7 GB in --folder. The exit status is 1 if a target is missed.
+"""
+
+from __future__ import annotations
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+FEW, MANY = 4, 40
+MOST_TIME_RATIO = 11
+MOST_MEMORY_RATIO = 1.1
+MOST_MEGABYTES = 4000
+THICKNESS = 0.5
+
+# A batch has one worker process here, so the two peaks add up to a bound on the whole.
+_COMMAND = """
+import resource, sys
+from dcedenoise.cli import main
+status = main(sys.argv[1:])
+print(sum(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)))
+sys.exit(status)
+"""
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.megabytes:.0f} MB"
+
+
+def measure(*words: object) -> Cost:
+    """Of one whole command, start-up included."""
+    started = time.perf_counter()
+    peak = subprocess.check_output([sys.executable, "-c", _COMMAND, *map(str, words), "--quiet"])
+    return Cost(time.perf_counter() - started, int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6)
+
+
+def make_series(folder: Path, **sizes: float) -> Path:
+    """In another process: a child's peak memory starts from its parent's, so this one must stay small."""
+    flags = [f"--{name}={value}" for name, value in sizes.items()]
+    subprocess.check_call([sys.executable, Path(__file__).with_name("make_sample.py"), "--folder", folder, *flags])
+    return folder
+
+
+def verdict(text: str, met: bool) -> bool:
+    print(f"{'met   ' if met else 'MISSED'} {text}", flush=True)
+    return met
+
+
+def many_series(folder: Path, args: argparse.Namespace) -> bool:
+    costs = []
+    for start, count in ((0, FEW), (FEW, MANY)):
+        for seed in range(start, count):
+            make_series(folder / "root" / f"patient{seed}", size=args.size, frames=args.batch_frames, seed=seed)
+        costs.append(measure("batch", folder / "root", folder / f"out{count}", "--workers", 1))
+        print(f"       {count} series of {args.size}×{args.size}×{args.batch_frames}: {costs[-1]}", flush=True)
+    few, many = costs
+    slower, larger = many.seconds / few.seconds, many.megabytes / few.megabytes
+    in_time = verdict(f"time grows {slower:.2f} times (at most {MOST_TIME_RATIO})", slower <= MOST_TIME_RATIO)
+    in_memory = verdict(f"memory grows {larger:.2f} times (at most {MOST_MEMORY_RATIO})", larger <= MOST_MEMORY_RATIO)
+    return in_time and in_memory
+
+
+def whole_brain(folder: Path, args: argparse.Namespace) -> bool:
+    source = make_series(folder / "in", size=args.size, frames=args.frames, slices=args.slices, thickness=THICKNESS)
+    cost = measure("denoise", source, folder / "out")
+    complete = len(list((folder / "out").iterdir())) == args.frames * args.slices
+    shape = f"{args.size}×{args.size}×{args.slices}×{args.frames}"
+    text = f"{shape}, DICOM to DICOM: {cost} (under {MOST_MEGABYTES} MB)"
+    return verdict(text, complete and cost.megabytes < MOST_MEGABYTES)
+
+
+def same_result(folder: Path, args: argparse.Namespace) -> bool:
+    """It loads a whole stack, so it runs after the parts that measure memory."""
+    import dcedenoise
+
+    slices = min(args.slices, args.compared_slices)
+    source = make_series(folder / "in", size=args.size, frames=args.frames, slices=slices, thickness=THICKNESS)
+    measure("denoise", source, folder / "streamed")
+    series = dcedenoise.read(source)
+    dcedenoise.write(folder / "whole", dcedenoise.denoise(series).image, like=series)
+    equal = (dcedenoise.read(folder / "streamed").data == dcedenoise.read(folder / "whole").data).all()
+    return verdict(f"streamed and in memory, {slices} slices are identical", bool(equal))
+
+
+def main() -> int:
+    parts = {"batch": many_series, "volume": whole_brain, "equality": same_result}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
+    parser.add_argument("--only", choices=parts, help="run one part")
+    parser.add_argument("--folder", type=Path, help="where the temporary files go")
+    parser.add_argument("--size", type=int, default=512, help="rows and columns")
+    parser.add_argument("--batch-frames", type=int, default=53, help="frames of each one-slice series in the batch")
+    parser.add_argument("--frames", type=int, default=19, help="frames of the volume")
+    parser.add_argument("--slices", type=int, default=320, help="slices of the volume")
+    parser.add_argument("--compared-slices", type=int, default=16, help="slices of the stack that is also held whole")
+    args = parser.parse_args()
+    met = True
+    for name in [args.only] if args.only else parts:
+        with tempfile.TemporaryDirectory(dir=args.folder) as folder:
+            met &= parts[name](Path(folder), args)
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,116 @@
+"""Real processes that are killed, starved of disk, or run side by side."""
+
+import json
+import os
+import signal
+
+import pytest
+
+import dcedenoise
+from tests.batching.helpers import (
+    QUICK,
+    QUICK_FLAGS,
+    Trap,
+    assert_denoised,
+    half_written,
+    has_ended,
+    patient,
+    running,
+    statuses,
+    wait_for,
+)
+
+resource = pytest.importorskip("resource", reason="these tests need POSIX signals and limits")
+
+
+@pytest.fixture
+def root(tmp_path):
+    patient(tmp_path / "root/a", 1)
+    return patient(tmp_path / "root/b", 2).parent
+
+
+def batch(root, *flags, **options):
+    return running("dcedenoise", "batch", root, root.parent / "out", *QUICK_FLAGS, *flags, **options)
+
+
+def summary(root):
+    return {
+        row["series"]: row["status"] for row in json.loads((root.parent / "out/summary.json").read_text())["series"]
+    }
+
+
+def assert_complete(root):
+    for name in "ab":
+        assert_denoised(root / name, root.parent / "out" / name)
+    assert not half_written(root.parent / "out")
+
+
+def test_kill_9_leaves_no_orphan_and_a_rerun_mends_all(root, tmp_path):
+    trap, out = Trap(tmp_path), tmp_path / "out"
+    with batch(root, "--maps", env=trap.environment) as run:
+        worker = trap.caught()
+        run.kill()
+    wait_for(lambda: has_ended(worker))
+    assert half_written(out) and [entry.name for entry in out.iterdir()] == [".dcedenoise"]
+    assert statuses(dcedenoise.batch(root, out, **QUICK)) == {"a": "done", "b": "done"}
+    assert_complete(root)
+
+
+@pytest.mark.parametrize(("send", "number"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)])
+def test_interruption_cleans_up_and_says_what_is_left(root, tmp_path, send, number):
+    trap = Trap(tmp_path)
+    with batch(root, env=trap.environment) as run:
+        worker = trap.caught()
+        send(run.pid, number)
+        assert run.communicate()[1] == "dcedenoise: interrupted.\n"
+    assert run.returncode == 128 + number
+    assert has_ended(worker) and not half_written(tmp_path / "out")
+    assert summary(root) == {"a": "pending", "b": "pending"}
+
+
+def test_dead_workers_are_replaced_and_a_deadly_series_fails_alone(root, tmp_path):
+    trap = Trap(tmp_path)
+    patient(root / "a2/poison", 3)
+    with batch(root, env=trap.environment) as run:
+        os.kill(trap.caught(), signal.SIGKILL)
+        assert "died twice" in run.communicate()[1]
+    assert run.returncode == 1
+    assert summary(root) == {"a": "done", "a2/poison": "failed", "b": "done"}
+    assert_complete(root)
+
+
+def test_second_run_waits_for_the_first(root, tmp_path):
+    trap = Trap(tmp_path)
+    with batch(root, "--workers", "2", env=trap.environment) as first:
+        trap.caught()
+        with batch(root) as second:
+            assert "Waiting" in second.stderr.readline()
+            trap.release()
+            assert "2 done" in first.communicate()[0]
+            assert "2 skipped" in second.communicate()[0]
+    assert first.returncode == second.returncode == 0
+    assert_complete(root)
+
+
+def test_input_that_changes_during_the_run_is_not_published(root, tmp_path):
+    trap = Trap(tmp_path)
+    with batch(root, env=trap.environment) as run:
+        trap.caught()
+        patient(root / "a", 9)
+        trap.release()
+        assert "changed during the run" in run.communicate()[1]
+    assert not (tmp_path / "out/a").exists()
+
+
+def test_full_disk_keeps_the_old_result_and_a_rerun_mends_all(root, tmp_path):
+    out = tmp_path / "out"
+    (root / "b").rename(tmp_path / "later")
+    dcedenoise.batch(root, out, **QUICK)
+    (tmp_path / "later").rename(root / "b")
+    with batch(root, "--force", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1500, 1500))) as run:
+        errors = run.communicate()[1]
+    assert run.returncode == 1
+    assert "failed   a: cannot be written" in errors and "Traceback" not in errors
+    assert not (out / "b").exists() and not half_written(out)
+    assert statuses(dcedenoise.batch(root, out, **QUICK)) == {"a": "skipped", "b": "done"}
+    assert_complete(root)
