@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import logging
 import pickle
 import warnings
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from typing import Any
 
 from dcedenoise.batching.jobs import Event, Job
@@ -28,7 +30,7 @@ def run_on_cluster(jobs: list[Job], address: str) -> Generator[Event]:
     except (OSError, ValueError) as error:
         cure = "Start one with `dask scheduler`, and give the address that it prints."
         raise BackendError(printable(f"{address}: no Dask scheduler answers ({cause_of(error)}). {cure}")) from error
-    with client:
+    with _without_tracebacks(), client:
         if not client.nthreads():
             warnings.warn(f"{address} has no workers yet. Waiting for one: `dask worker {address}`.", stacklevel=2)
         # As bytes, since Dask would search a job's thousands of records for references to other tasks.
@@ -40,6 +42,21 @@ def run_on_cluster(jobs: list[Job], address: str) -> Generator[Event]:
             job = futures.pop(future)
             yield job, _outcome(future, job)
             future.release()
+
+
+@contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Dask logs one when it has lost its scheduler, which the outcomes say in plain words."""
+
+    def is_plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(is_plain)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_plain)
 
 
 def _outcome(future: Any, job: Job) -> Outcome:

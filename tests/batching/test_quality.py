@@ -60,6 +60,10 @@ def test_shifts_and_turns_are_motion(shift, degrees):
     assert moving_share(phantom.scan(np.concatenate([TRUTH[:12], moved]))) == 0.25
 
 
+def test_ct_without_a_unit_gets_a_soft_tissue_window():
+    assert assess(phantom.scan(TRUTH)).thumbnails.width < 400
+
+
 def test_thumbnails_put_the_patients_right_on_the_left():
     data = np.random.default_rng(0).normal(0, 5, (8, 32, 32))
     data[:, :, 16:] += 100  # with this affine, higher columns lie to the patient's right

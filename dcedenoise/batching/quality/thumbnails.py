@@ -37,7 +37,8 @@ def draw(done: DenoisedSlice, series: Series) -> Thumbnails:
     """At peak enhancement, the way up that a radiologist expects, with one window for before and after."""
     plane = Plane(done.original, done.image, None, done.size, done.stop, done.sigma)
     frame = peak_frame(plane)
-    window, limit = fitted_window(plane, frame, series.unit == "HU"), residual_limit(plane)
+    is_ct = series.unit == "HU" or (not series.unit and _shows_air(done.image[frame]))
+    window, limit = fitted_window(plane, frame, is_ct), residual_limit(plane)
     if not (np.abs(done.image[frame] - window.level) < window.width / 2).any():  # no soft tissue: it would be blank
         window = fitted_window(plane, frame, is_ct=False)
     orientation = orient(series.affine)
@@ -53,13 +54,18 @@ def draw(done: DenoisedSlice, series: Series) -> Thumbnails:
         residual=_encode(np.nan_to_num(before - after), -limit, limit),
         slice=done.z,
         frame=frame,
-        level=window.level,
+        level=window.level or 0.0,  # not -0
         width=window.width,
         residual_limit=limit,
         aspect=float(columns * width / (rows * height)),
         left=orientation.left,
         top=orientation.top,
     )
+
+
+def _shows_air(image: np.ndarray) -> bool:
+    """Most NIfTI files state no unit, but air at -1000 gives Hounsfield units away."""
+    return bool(np.mean(np.abs(image + 1000) < 100) > 0.03)
 
 
 def _encode(image: np.ndarray, black: float, white: float) -> str:
