@@ -62,13 +62,15 @@ def driver_version() -> tuple[int, int] | None:
 
 def _import_cupy(driver: tuple[int, int]) -> ModuleType:
     try:
-        return importlib.import_module("cupy")
+        cupy = importlib.import_module("cupy")
+        _ = cupy.cuda.runtime  # uninstalling one of two CuPy packages leaves an empty shell that still imports
     except Exception as error:  # a broken installation can raise anything
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
             raise BackendError(f"CuPy is not installed. Install it: {_install(driver[0])}.") from error
         raise BackendError(
             f"CuPy cannot be imported ({_gist(error)}). Uninstall every cupy package, then {_install(driver[0])}."
         ) from error
+    return cupy
 
 
 def _require_device(cupy: ModuleType, driver: tuple[int, int]) -> None:

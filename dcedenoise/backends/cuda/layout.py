@@ -8,7 +8,7 @@ from dcedenoise.backends.base import Slab
 from dcedenoise.plan import Plan
 
 WARP = 32
-SHARED_BYTES = 10 * 1024  # for each warp: room to stage 57 members of 64 slots, and for 6 to 20 warps on an SM
+SHARED_BYTES = 10 * 1024  # for each warp: more would stage more members, but leave an SM fewer warps
 _WORKING_CURVES = 5  # as in kernels/plan.h
 
 # Warp instructions for one chunk, at worst: a candidate's test, and a member's share of all bisections.

@@ -1,0 +1,58 @@
+"""Compiles the CUDA kernel as CuPy does, but for any architecture and without a GPU, and reads what it needs."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from dcedenoise.backends.cuda import source
+
+ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
+ADDED_BY_CUPY = ("-ftz=true", "--device-as-default-execution-space")
+
+
+class Kernel(NamedTuple):
+    registers: int
+    stack_bytes: int  # private arrays and spills
+    spilled_bytes: int
+    static_shared_bytes: int
+    parameters: list[str]  # PTX types, such as u64 and f32
+
+
+class Build(NamedTuple):
+    kernels: dict[str, Kernel]
+    log: str
+    ptx: str
+
+
+def build(architecture: int) -> Build:
+    """Every specialisation, through the binding that `cupy.RawModule` uses once it has a driver."""
+    from cupy._core.core import assemble_cupy_compiler_options
+    from cupy.cuda import nvrtc
+
+    options = (*assemble_cupy_compiler_options(source.OPTIONS), *ADDED_BY_CUPY, f"-arch=sm_{architecture}")
+    program = nvrtc.createProgram(source.text(), "grow.cu", (), ())
+    try:
+        for name in source.kernel_names():
+            nvrtc.addNameExpression(program, name)
+        try:
+            nvrtc.compileProgram(program, (*options, "--ptxas-options=-v"))
+        except nvrtc.NVRTCError as error:
+            raise RuntimeError(nvrtc.getProgramLog(program)) from error
+        log, ptx = nvrtc.getProgramLog(program), nvrtc.getPTX(program).decode()
+        kernels = {name: _read(nvrtc.getLoweredName(program, name), log, ptx) for name in source.kernel_names()}
+        return Build(kernels, log, ptx)
+    finally:
+        nvrtc.destroyProgram(program)
+
+
+def _read(symbol: str, log: str, ptx: str) -> Kernel:
+    report = log.split(f"Function properties for {symbol}")[1].split("Compiling entry function")[0]
+    numbers = {what: int(number) for number, what in re.findall(r"(\d+) (registers|bytes [a-z ]*[a-z])", report)}
+    return Kernel(
+        registers=numbers["registers"],
+        stack_bytes=numbers["bytes stack frame"],
+        spilled_bytes=numbers["bytes spill stores"] + numbers["bytes spill loads"],
+        static_shared_bytes=numbers.get("bytes smem", 0),
+        parameters=re.findall(rf"\.param \.(\w+) [^,\n]*{symbol}_param_\d+", ptx),
+    )
