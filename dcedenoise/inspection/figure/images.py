@@ -29,6 +29,7 @@ def anatomy(axes: Axes, study: Study, image: np.ndarray, window: Window, corner:
 def window_bar(bar: Axes, study: Study, shown: AxesImage, window: Window) -> None:
     setting = f"level {window.level:g}, width {window.width:g}".replace("-", "−")
     _colour_bar(bar, shown, f"{value_label(study)}; {setting}", MaxNLocator(8, steps=[1, 2, 5, 10]))
+    bar.ticklabel_format(axis="x", useOffset=False, scilimits=(-2, 5))
 
 
 def residual(axes: Axes, bar: Axes, study: Study, difference: np.ndarray, limit: float) -> None:

@@ -95,8 +95,8 @@ def draw(result: Result, voxel: Sequence[int], frame: int | None, window: Any) -
     bar = sheet.colour_bar(_LEFTS[2], first + tall, _CELL)
     images.residual(residual, bar, study, original - denoised, display.residual_limit(plane))
 
-    sizes, zoom = (sheet.place(left, second, _CELL, _CELL) for left in _LEFTS[:2])
-    images.size_map(sizes, sheet.colour_bar(_LEFTS[0], second + _CELL, _CELL), study, plane.size)
+    sizes, zoom = sheet.place(_LEFTS[0], second, _CELL, min(tall, _CELL)), sheet.place(_LEFTS[1], second, _CELL, _CELL)
+    images.size_map(sizes, sheet.colour_bar(_LEFTS[0], second + min(tall, _CELL), _CELL), study, plane.size)
     images.outline(sizes, box)
     rings.zoom(zoom, study, found, box, z, frame, window, _CELL)
     images.scale_bar(zoom, study)

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+import dcedenoise
+from dcedenoise import phantom
+from dcedenoise.inspection import display
+from dcedenoise.inspection.orientation import Orientation, orient
+from dcedenoise.inspection.study import Study
+
+
+def test_an_array_in_hounsfield_units_opens_on_the_bolus_in_a_tissue_window():
+    head = phantom.head(64, 16)
+    study = Study(dcedenoise.denoise(phantom.scan(head.truth), max_size=21))
+    frame = display.peak_frame(study.plane(0))
+    assert frame == np.argmax(head.truth[:, head.regions["artery"]].mean(axis=1))
+    low, high = display.fitted_window(study.plane(0), frame, study.is_ct).limits
+    assert -200 < low < 20 and 80 < high < 400
+
+
+def test_other_data_get_a_window_at_their_own_scale():
+    values = np.linspace(0, 2e-6, 32) + np.random.default_rng(0).normal(0, 1e-8, (4, 16, 32))
+    study = Study(dcedenoise.denoise(values, max_size=5))
+    assert not study.is_ct
+    assert display.fitted_window(study.plane(0), 0, False) == pytest.approx((1e-6, 2e-6), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("across", "down", "expected"),
+    [
+        ((-1, 0, 0), (0, 0, -1), Orientation(False, False, "R", "S")),
+        ((0, -1, 0), (0, 0, 1), Orientation(True, False, "A", "S")),
+        ((0.6, 0.8, 0), (0, 0, -1), Orientation(False, True, "AR", "S")),
+    ],
+    ids=["coronal", "sagittal upside down", "oblique mirrored"],
+)
+def test_sides_follow_the_affine(across, down, expected):
+    affine = np.eye(4)
+    affine[:3, 0], affine[:3, 1] = across, down
+    assert orient(affine) == expected

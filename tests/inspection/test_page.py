@@ -1,0 +1,225 @@
+"""The page in real headless Chromium."""
+
+import numpy as np
+import pytest
+
+import dcedenoise
+from dcedenoise.inspection import palette
+from tests.inspection import scenes
+from tests.inspection.scenes import EDGE_VOXEL
+
+_COLOUR_AT = """([id, x, y]) => new Promise((done) => requestAnimationFrame(() =>
+    done([...document.getElementById(id).getContext("2d").getImageData(x, y, 1, 1).data].slice(0, 3))))"""
+
+
+@pytest.fixture
+def open_page(browser, serve):
+    """Opens a result's page. Any script error, policy violation or request to elsewhere fails the test."""
+    context = browser.new_context(viewport={"width": 1300, "height": 800})
+    faults = []
+
+    def note_console_error(message):
+        if message.type == "error" and "net::ERR" not in message.text:  # one test cuts the connection
+            faults.append(message.text)
+
+    def open_page(result):
+        url, page = serve(result).url, context.new_page()
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("console", note_console_error)
+        page.on("request", lambda request: request.url.startswith(url) or faults.append(request.url))
+        page.goto(url)
+        page.wait_for_selector("#denoised[data-shows]")
+        return page
+
+    yield open_page
+    context.close()
+    assert not faults
+
+
+@pytest.fixture
+def page(open_page, result):
+    return open_page(result)
+
+
+@pytest.fixture(scope="module")
+def expect(browser):
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=20_000)
+    return expect
+
+
+def spot(page, row, column):
+    """Where a voxel of the 24 mm × 16 mm scene lies in a pane that shows all of it."""
+    box = page.locator("#denoised").bounding_box()
+    scale = min(box["width"] / 16, box["height"] / 24)
+    return {"x": box["width"] / 2 + (column - 15.5) * 0.5 * scale, "y": box["height"] / 2 + (row - 11.5) * scale}
+
+
+def colour(page, pane, row, column):
+    return page.evaluate(_COLOUR_AT, [pane, *spot(page, row, column).values()])
+
+
+def rgb(text):
+    return list(bytes.fromhex(text[1:]))
+
+
+def go_to(page, frame, z):
+    page.fill("#frame", str(frame))
+    page.fill("#slice", str(z))
+    page.wait_for_selector(f'#denoised[data-shows="{frame},{z}"]')
+
+
+def drag(page, across, down, button="left"):
+    page.mouse.move(250, 250)
+    page.mouse.down(button=button)
+    page.mouse.move(250 + across, 250 + down, steps=2)
+    page.mouse.up(button=button)
+
+
+def test_both_panes_show_the_frame_in_the_window(page, result, expect):
+    go_to(page, 6, 2)
+    page.select_option("#preset", "soft-tissue")
+    expect(page.locator("#width")).to_have_value("400")
+    for pane, values in (("original", scenes.edge()), ("denoised", result.image)):
+        for place in ((4, 5), (18, 25)):
+            assert colour(page, pane, *place) == pytest.approx([(values[6, 2, *place] + 160) / 400 * 256] * 3, abs=1)
+
+    drag(page, 100, 50, "right")
+    assert float(page.input_value("#width")) > 400 and float(page.input_value("#level")) > 40
+    expect(page.locator("#preset")).to_have_value("custom")
+    page.keyboard.press("2")
+    page.fill("#width", "0")
+    page.keyboard.press("Enter")
+    expect(page.locator("#width")).to_have_value("80")
+
+
+def test_a_click_shows_the_rings_tests_and_curves(page, result, expect):
+    found = result.neighbourhood(EDGE_VOXEL)
+    page.click("#original", position=spot(page, *EDGE_VOXEL[1:]))
+    expect(page.locator("#voxel")).to_have_value("1, 12, 15")
+    expect(page.locator("#summary")).to_have_text(f"{found.size} voxels in 3 slices made this curve. {found.reason}")
+    counts = [len(group) for group in (*found.rings, found.failed_ring, found.rejected) if len(group)]
+    expect(page.locator("#rings td:nth-child(2)")).to_have_text(list(map(str, counts)))
+    statistics = page.locator("#tests td:nth-child(4)").all_text_contents()
+    assert list(map(float, statistics)) == pytest.approx([test.statistic for test in found.tests], rel=0.01)
+    used = [f"Slice {z}: {np.sum(found.members[:, 0] == z)} used" for z in range(3)]
+    expect(page.locator("#closeup figcaption")).to_have_text(used)
+    expect(page.locator("#curves g")).to_have_count(2)
+    expect(page.locator("#first-stage")).to_be_hidden()
+
+    members = [(number, *place) for number, ring in enumerate(found.rings) for place in ring[-1:].tolist()]
+    for number, z, row, column in members:
+        go_to(page, 0, z)
+        assert colour(page, "denoised", row, column) == rgb(palette.RINGS[number])
+    page.hover("#rings tbody tr:first-child")
+    assert len(set(colour(page, "denoised", row, column))) == 1  # the other rings give way to grey anatomy
+
+
+def test_pointing_into_the_closeup_compares_a_neighbour(page, expect):
+    page.fill("#voxel", "1,12,15")
+    page.keyboard.press("Enter")
+    canvas = page.locator("#closeup .own canvas")
+    side = canvas.bounding_box()["width"]
+    canvas.hover(position={"x": 0.7 * side, "y": 0.5 * side})
+    expect(page.locator("#curve-key")).to_contain_text("(rejected)")
+    named = page.inner_text("#curve-key").split("original at ")[1].split(" (")[0]
+    canvas.click(position={"x": 0.7 * side, "y": 0.5 * side})
+    expect(page.locator("#voxel")).to_have_value(named)
+
+
+def test_keys_play_and_the_curves_move_through_the_series(page, expect):
+    go_to(page, 7, 1)
+    page.click("#denoised", position=spot(page, 5, 5))
+    for key in ("ArrowRight", "ArrowUp", "ArrowUp", "Shift+ArrowDown"):
+        page.keyboard.press(key)
+    expect(page.locator("#denoised")).to_have_attribute("data-shows", "0,2")
+    expect(page.locator("#voxel")).to_have_value("2, 6, 5")
+    page.keyboard.press("Space")
+    expect(page.locator("#frame")).not_to_have_value("0")
+    expect(page.locator("#play")).to_have_text("Pause")
+    page.click("#curves", position={"x": 0.64 * page.locator("#curves").bounding_box()["width"], "y": 40})
+    expect(page.locator("#frame-text")).to_have_text("Frame 6 · 13.0 s")
+    expect(page.locator("#play")).to_have_text("Play")
+    page.keyboard.press("Escape")
+    expect(page.locator("#findings")).to_be_hidden()
+
+
+def test_zoom_keeps_the_voxel_under_the_pointer_and_a_drag_pans(page, expect):
+    start = spot(page, 8, 10)
+    page.hover("#original", position=start)
+    bare = page.locator("#denoised").screenshot()
+    page.mouse.wheel(0, -300)
+    page.click("#denoised", position=start)
+    expect(page.locator("#voxel")).to_have_value("1, 8, 10")
+    page.click("#denoised", position=spot(page, 12, 10))
+    expect(page.locator("#voxel")).to_have_value("1, 10, 10")
+    drag(page, 0, spot(page, 12, 10)["y"] - start["y"])
+    expect(page.locator("#voxel")).to_have_value("1, 10, 10")
+    page.click("#denoised", position=spot(page, 12, 10))
+    expect(page.locator("#voxel")).to_have_value("1, 8, 10")
+    page.click("#fit")
+    page.keyboard.press("Escape")
+    page.hover("#original", position=start)
+    expect(page.locator("#findings")).to_be_hidden()
+    assert page.locator("#denoised").screenshot() == bare
+
+
+def test_overlays_colour_the_maps_and_name_their_values(page, result, expect):
+    go_to(page, 0, 1)
+    row, column = next(p for p in np.argwhere(result.stop[1] == dcedenoise.Stop.EXHAUSTED).tolist() if p[0] > 3)
+    page.hover("#denoised", position=spot(page, row, column))
+    residual = scenes.edge()[0, 1, row, column] - result.image[0, 1, row, column]
+    readings = {
+        "size": f"size {result.size[1, row, column]}",
+        "noise": f"σ {round(float(result.sigma[1, row, column]), 1):g} HU",  # noqa: RUF001
+        "residual": f"residual {round(float(residual), 1):g} HU".replace("-", "−"),
+        "stop": "no more similar voxels",
+    }
+    colours = [colour(page, "denoised", row, column)]
+    for overlay, reading in readings.items():
+        page.select_option("#overlay", overlay)
+        expect(page.locator("#denoised-value")).to_contain_text(reading)
+        expect(page.locator("#overlay-key")).to_be_visible()
+        colours.append(colour(page, "denoised", row, column))
+    assert len(set(map(tuple, colours))) == 5
+    page.fill("#opacity", "1")
+    assert colour(page, "denoised", row, column) == rgb(palette.STOPS[dcedenoise.Stop.EXHAUSTED][1])
+
+
+def test_a_refined_result_shows_its_pilot(open_page, refined, expect):
+    page = open_page(refined)
+    page.click("#denoised")
+    expect(page.locator("#curve-key > span")).to_contain_text(["original", "refined", "pilot"])
+    for part in ("#first-stage", "option[value=size]", "option[value=stop]"):
+        expect(page.locator(part)).to_contain_text("first stage")
+
+
+def test_a_mirrored_slice_is_turned_and_a_files_text_stays_text(open_page, expect):
+    page = open_page(dcedenoise.denoise(scenes.ct(affine=np.eye(4), unit="<b>x</b>")))
+    assert colour(page, "original", 12, 28)[0] > colour(page, "original", 12, 3)[0] + 100
+    page.click("#original", position=spot(page, 2, 3))
+    expect(page.locator("#voxel")).to_have_value("1, 21, 28")
+    expect(page.locator("#curve-key")).to_contain_text("<b>x</b>")
+    expect(page.locator("b")).to_have_count(0)
+    expect(page.locator("#preset option:not([hidden])")).to_have_text(["Fitted"])
+
+
+def test_one_image_with_a_hole(open_page, expect):
+    image = scenes.edge()[3, 0]
+    image[4, 5] = np.nan
+    page = open_page(dcedenoise.denoise(image, max_size=21))
+    expect(page.locator("#sliders")).to_be_hidden()
+    page.fill("#voxel", "4 99")
+    page.keyboard.press("Enter")
+    assert "up to 23, 31" in page.locator("#voxel").evaluate("field => field.validationMessage")
+    page.fill("#voxel", "4 5")
+    page.keyboard.press("Enter")
+    expect(page.locator("#summary")).to_contain_text("left unchanged")
+    expect(page.locator("#curve-key")).to_contain_text("original: no value")
+
+
+def test_a_stopped_server_is_reported(page, expect):
+    page.route("**/images?*", lambda route: route.abort())
+    page.keyboard.press("ArrowRight")
+    expect(page.locator("#problem")).to_contain_text("Run “dcedenoise view” again")
