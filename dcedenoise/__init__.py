@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from dcedenoise.backends.base import Stop
 from dcedenoise.denoising import Result, denoise
 from dcedenoise.errors import BackendError, DcedenoiseError, InputError, OutputError
+from dcedenoise.inspection import plot_voxel
 from dcedenoise.io import read, write
 from dcedenoise.neighbourhood import Neighbourhood
 from dcedenoise.regression import Regression, regress
@@ -38,6 +39,7 @@ __all__ = [
     "__version__",
     "batch",
     "denoise",
+    "plot_voxel",
     "read",
     "regress",
     "write",

@@ -25,7 +25,7 @@ _LARGEST_COUNT = 2.0**30
 @dataclass(frozen=True, eq=False)
 class Coding:
     frames: np.ndarray  # those that hold noise; the others pass through
-    factors: np.ndarray  # their noise factors
+    factors: np.ndarray  # their noise factors over their weights
     step: float  # in the input's units, for a frame with factor 1
     blocks: TimeBlocks
     texture: Texture
@@ -67,9 +67,12 @@ class Coding:
     def decode(self, part: Slice, correction: np.ndarray, image: np.ndarray, workers: int) -> None:
         """Fills `image`, (T, H, W), with the input plus the correction, (H, W, slots)."""
         steps = self.steps
+        passed_through = ~np.isin(np.arange(len(image)), self.frames)[:, None, None]
 
         def fill(rows: slice) -> None:
-            image[:, rows] = part.original[:, rows]
+            image[:, rows] = part.values[:, rows]
+            if part.values is not part.original:
+                np.copyto(image[:, rows], part.original[:, rows], where=~part.usable[rows] | passed_through)
             change = np.moveaxis(correction[rows], 2, 0)[self.blocks.slot_of_frame] * steps
             image[self.frames if len(self.frames) < len(image) else slice(None), rows] += change
 

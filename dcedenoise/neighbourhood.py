@@ -15,7 +15,6 @@ from dcedenoise.backends.base import Slab, Stop
 from dcedenoise.backends.numpy import Trace, trace
 from dcedenoise.errors import InputError
 from dcedenoise.pipeline import Pipeline
-from dcedenoise.volume import Slice
 
 _REASONS = {
     Stop.LEFT_OUT: "The voxel is masked, padding, not finite or without noise, so it was left unchanged.",
@@ -82,13 +81,7 @@ class Inspector:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
-
-        @lru_cache(maxsize=2 * pipeline.plan.margin[0] + 1)
-        def slice_with_noise(z: int) -> tuple[Slice, np.ndarray]:
-            part = pipeline.volume.slice(z)
-            return part, pipeline.sigma(part)
-
-        self._slice_with_noise = slice_with_noise
+        self._slice_with_noise = lru_cache(maxsize=2 * pipeline.plan.margin[0] + 1)(pipeline.prepare)
 
     def neighbourhood(self, voxel: Sequence[int]) -> Neighbourhood:
         z, row, column = place = locate(voxel, self._pipeline.volume.shape[1:])

@@ -14,6 +14,7 @@ from dcedenoise.coding import Coding, choose_step
 from dcedenoise.estimators import Estimator
 from dcedenoise.noise.estimate import estimate
 from dcedenoise.options import Options
+from dcedenoise.spikes import without_spikes
 from dcedenoise.volume import Slice, Volume
 
 Progress = Callable[[int, int], object]
@@ -48,14 +49,14 @@ class Pipeline:
             frames = np.flatnonzero(noise.factors)
             estimator = Estimator.parse(options.estimator)
             self.plan = calibrate(
-                1 / noise.disturbance[frames], offsets, sizes, noise.texture, estimator, options.alpha, self.workers
+                noise.weights[frames], offsets, sizes, noise.texture, estimator, options.alpha, self.workers
             )
         if volume.sigma is None:
             sigmas = np.concatenate([coarse.values.ravel() for coarse in noise.maps])
         else:
             sigmas = volume.sigma[:, :: 1 + rows // 64, :: 1 + columns // 64]
         self.coding = Coding(
-            frames, (noise.factors * noise.disturbance)[frames], choose_step(sigmas), self.plan.blocks, noise.texture
+            frames, (noise.factors / noise.weights)[frames], choose_step(sigmas), self.plan.blocks, noise.texture
         )
 
     def slices(self, progress: Progress | None = None, out: np.ndarray | None = None) -> Iterator[DenoisedSlice]:
@@ -72,15 +73,15 @@ class Pipeline:
         window = Window(self)
         for z in range(slices):
             growth = self.backend.grow(window.around(z), self.plan, advance)
-            part = window.release(z)
+            part, sigma = window.release(z)
             image = np.empty((frames, rows, columns), np.float32) if out is None else out[:, z]
             self.coding.decode(part, growth.correction, image, self.workers)
-            denoised = DenoisedSlice(z, part.original, image, growth.size, growth.stop, self.sigma(part))
+            denoised = DenoisedSlice(z, part.original, image, growth.size, growth.stop, sigma)
             del growth
             if self.options.refine:
                 from dcedenoise.refinement.stage import refine  # SciPy is slow to import, and needed only here
 
-                refine(part, image, denoised.sigma, self.noise, self.workers)
+                refine(part, image, sigma, self.noise, self.workers)
             yield denoised
         self.volume.forget()
 
@@ -89,11 +90,12 @@ class Pipeline:
         depth = self.plan.margin[0]
         return range(max(self.poolable[z, 0], z - depth), min(self.poolable[z, 1], z + depth) + 1)
 
-    def sigma(self, part: Slice) -> np.ndarray:
-        """The noise map of a slice: 0 where a voxel is left out."""
-        given = self.volume.sigma
-        level = self.noise.maps[part.z].expand(part.usable.shape) if given is None else given[part.z]
-        return np.where(part.usable & np.isfinite(level), level, 0).astype(np.float32)
+    def prepare(self, z: int) -> tuple[Slice, np.ndarray]:
+        """A slice as it will be encoded, and its noise map: 0 where a voxel is left out."""
+        part, given = self.volume.slice(z), self.volume.sigma
+        level = self.noise.maps[z].expand(part.usable.shape) if given is None else given[z]
+        sigma = np.where(part.usable & np.isfinite(level), level, 0).astype(np.float32)
+        return without_spikes(part, sigma, self.noise.factors, self.workers), sigma
 
 
 class Window:
@@ -108,7 +110,7 @@ class Window:
         self._sigma = np.zeros(shape, np.float32)
         self._inner = (slice(top, top + rows), slice(left, left + columns))
         self._held = [-1] * shape[0]
-        self._waiting: dict[int, Slice] = {}
+        self._waiting: dict[int, tuple[Slice, np.ndarray]] = {}
 
     def around(self, z: int) -> Slab:
         pipeline = self._pipeline
@@ -116,16 +118,14 @@ class Window:
         for other in pipeline.pooled(z):
             plane = planes[other - z] = other % len(self._held)
             if self._held[plane] != other:
-                part = pipeline.volume.slice(other)
+                part, sigma = pipeline.prepare(other)
                 curves = self._curves[plane][self._inner]
-                self._sigma[plane][self._inner] = pipeline.coding.encode(
-                    part, pipeline.sigma(part), curves, pipeline.workers
-                )
+                self._sigma[plane][self._inner] = pipeline.coding.encode(part, sigma, curves, pipeline.workers)
                 self._held[plane] = other
                 if other >= z:
-                    self._waiting[other] = part
+                    self._waiting[other] = part, sigma
         return Slab(self._curves, self._sigma, planes)
 
-    def release(self, z: int) -> Slice:
-        """The samples of a slice that has been denoised."""
+    def release(self, z: int) -> tuple[Slice, np.ndarray]:
+        """The samples and noise map of a slice that has been denoised."""
         return self._waiting.pop(z)

@@ -23,7 +23,7 @@ class Slice:
 
     z: int
     original: np.ndarray  # (T, H, W)
-    values: np.ndarray  # the same, with 0 in place of what is not finite
+    values: np.ndarray  # the same, with 0 in place of what is not finite, and perhaps spikes mended
     usable: np.ndarray  # (H, W): inside the mask, not padding, finite, and holding noise
     typical: Any  # a middling sample: subtracting it cancels an offset of integer data exactly
 

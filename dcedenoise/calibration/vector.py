@@ -15,8 +15,11 @@ from dcedenoise.timeblocks import LEVELS, TimeBlocks
 
 # The share of equal curves that pre-selection rejects. Losing those costs little, as others take their place,
 # and a strict test is what keeps the peaks of thin vessels.
-SELECTION_LEVEL = 0.08
+SELECTION_LEVEL = 0.12
 _NOMINAL_LEVEL = 0.002
+# Deviations at which a frame's share of a statistic is bounded. It lets one frame reject on its own, as it may
+# hold the whole bolus or a jerk. Frames with streaks weigh less, and lone spikes are gone by then.
+_CLIP = 8.0
 _SEED = 20090401
 _NEIGHBOURHOOD_DRAWS = 3000
 _SIMULATED_SAMPLES = 250_000  # frames of all simulated curves together
@@ -36,7 +39,7 @@ def calibrate(
 ) -> Plan:
     """Frames are independent, so neighbourhoods are simulated for one frame and curves are drawn from those.
 
-    `weights` holds the deviation of each frame's noise as the back ends will see it: 1, or less if it is disturbed.
+    `weights` holds the deviation of each frame's noise as the back ends will see it.
     """
     rng = np.random.default_rng(_SEED)
     frames = len(weights)
@@ -50,11 +53,10 @@ def calibrate(
 
     curves = int(np.clip(_SIMULATED_SAMPLES // frames, *_CURVE_DRAWS))
     draws = rng.integers(len(noise), size=(blocks.slots, curves))
-    clip = _clip(frames)
 
     def statistic(differences: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The largest ratio of a level's energy to its nominal limit for each curve, and those limits."""
-        pool = np.clip(differences / (clip * _rms(differences)), -1, 1)
+        pool = np.clip(differences / (_CLIP * _rms(differences)), -1, 1)
         energies = blocks.energies(pool.astype(np.float32)[draws] * slot_weights)
         limits = _nominal_limits(blocks, energies.mean(axis=1), np.sum(weights**2) * pool.var())
         return (energies / limits[:, None]).max(axis=0), limits
@@ -89,23 +91,14 @@ def calibrate(
     return Plan(
         blocks=blocks,
         offsets=offsets,
-        select_bounds=(clip * np.sqrt(2 * np.maximum(1 - texture.correlation_at(offsets), 0.05))).astype(np.float32),
+        select_bounds=(_CLIP * np.sqrt(2 * np.maximum(1 - texture.correlation_at(offsets), 0.05))).astype(np.float32),
         select_limits=select_limits.astype(np.float32),
         sizes=sizes,
-        ring_bounds=(clip * ring_bounds).astype(np.float32),
+        ring_bounds=(_CLIP * ring_bounds).astype(np.float32),
         ring_limits=ring_limits.astype(np.float32),
         ranks=np.stack(estimator.ranks(np.arange(sizes[-1] + 1)), axis=1).astype(np.int32),
         corner={"quantile": 0.0, "huber": HUBER_CORNER, "mean": _NO_CORNER}[estimator.kind],
     )
-
-
-def _clip(frames: int) -> float:
-    """Deviations at which a frame's share of a statistic is bounded.
-
-    Among many frames, one bad one must not isolate a voxel. Among few, one frame may be the whole bolus,
-    so it must be able to reject on its own.
-    """
-    return float(np.interp(frames, (10, 30), (8.0, 5.0)))
 
 
 def _nominal_limits(blocks: TimeBlocks, means: np.ndarray, scatter: float) -> np.ndarray:

@@ -17,6 +17,7 @@ _SAMPLED_FRAMES = 64
 _MANY_FRAMES = 8
 _SAMPLES_FOR_MAP = 2_000_000
 _SAMPLES_FOR_TEXTURE = 600_000
+_WEIGHT_OF_A_JERK = 2.0
 _FARTHEST = 1e6  # noise deviations at which a sample is clipped, so that no square overflows
 
 
@@ -26,15 +27,21 @@ class Noise:
 
     factors: np.ndarray  # root mean square 1 over the frames with noise; 0 for a blank or missing frame
     disturbance: np.ndarray  # 1, or more for a frame with artefacts
+    moved: np.ndarray  # True for a frame with a jerk
     texture: Texture
     maps: list[CoarseMap]  # empty if they were not asked for
+
+    @property
+    def weights(self) -> np.ndarray:
+        """How much the tests heed each frame. Streaks should not stop growth, and one displaced frame should."""
+        return np.where(self.moved, _WEIGHT_OF_A_JERK, 1 / self.disturbance)
 
 
 def estimate(volume: Volume, poolable: np.ndarray, with_maps: bool, workers: int) -> Noise:
     """Frame factors and texture come from a few slices, and then each slice gets its own map."""
     sampled = volume.sample(_SAMPLED_SLICES)
     measurements = [measure(part.values, part.usable) for part in map(volume.slice, sampled)]
-    factors, disturbance, scale = combine(measurements, volume.missing)
+    factors, disturbance, moved, scale = combine(measurements, volume.missing)
     noisy = np.flatnonzero((factors > 0) & (disturbance == 1))
     frames = noisy[np.linspace(0, len(noisy) - 1, min(len(noisy), _SAMPLED_FRAMES)).astype(int)]
     units = (factors[frames] * (scale or 1.0)).astype(np.float32)
@@ -89,4 +96,4 @@ def estimate(volume: Volume, poolable: np.ndarray, with_maps: bool, workers: int
 
     maps = [map_of(volume.slice(z)) for z in (range(volume.shape[1]) if with_maps else sampled)]
     texture = Texture(in_plane, float(np.median(between or [0])), float(np.median(tails or [0])))
-    return Noise(factors, disturbance, texture, maps if with_maps else [])
+    return Noise(factors, disturbance, moved, texture, maps if with_maps else [])

@@ -10,11 +10,16 @@ from dcedenoise.noise import robust
 
 _POINTS = 8000
 _LAG = 2
+_ANATOMY_FRAMES = 8
+_EDGE = 3.0  # noise deviations
+_EDGE_REACH = 4  # pixels
 _FRAMES_TO_CENTRE = 5
 _FRAMES_TO_SPARE = 12  # with fewer, a frame that stands out may be the whole bolus
 _POINTS_TO_JUDGE = 1000
 _TAIL = 0.995
-_DISTURBED = (1.4, 3.0)  # times the typical frame's tail: where a frame counts as disturbed, and the most it counts
+_DISTURBED = 1.4  # times the typical frame's tail
+_MOST_DISTURBED = 4.0
+_MOVED = 1.6  # times the typical frame's ratio of jumps at edges to jumps elsewhere
 
 
 class Measurement(NamedTuple):
@@ -22,34 +27,49 @@ class Measurement(NamedTuple):
 
     levels: np.ndarray  # rough noise deviations; 0 for a blank frame
     tails: np.ndarray  # how far the worst samples lie from their neighbours in time, in those deviations
+    moved: np.ndarray  # whether it stands out at the anatomy's edges
     points: int
 
 
 class Frames(NamedTuple):
     factors: np.ndarray  # noise over the root mean square of all frames; 0 for a blank or missing frame
-    disturbance: np.ndarray  # 1, or up to 3 for a frame with streaks or a jerk, which tests heed that much less
+    disturbance: np.ndarray  # 1, or up to 4 for a frame with streaks, which tests heed that much less
+    moved: np.ndarray  # True for a frame with a jerk
     scale: float  # a rough overall noise level; 0 if there is none
 
 
 def measure(values: np.ndarray, usable: np.ndarray) -> Measurement:
     """Measures the fine detail of one slice, (T, H, W)."""
-    detail = _fine_detail(values, usable)
+    detail, contrast = _fine_detail(values, usable)
     levels, tails = np.zeros((2, len(values)))
+    moved = np.zeros(len(values), bool)
     if not detail.size:
-        return Measurement(levels, tails, 0)
-    levels = robust.deviation(detail)
+        return Measurement(levels, tails, moved, 0)
+    # Motion and enhancement show at the anatomy's edges; dose and streaks show everywhere.
+    rough = np.median(robust.deviation(detail[:, ::8]))
+    calm = contrast <= max(np.median(contrast), _EDGE * rough)
+    levels = robust.deviation(detail[:, calm])
     noisy = levels > 0
     detail = detail[noisy]
     if len(detail) >= _FRAMES_TO_CENTRE:
         # Taking out the anatomy's mean mixes a little of every frame's noise into each; undo that.
         detail -= detail.mean(axis=0)
-        mixed = robust.deviation(detail) ** 2
+        mixed = robust.deviation(detail[:, calm]) ** 2
         unmixed = (mixed - mixed.mean() / (len(detail) - 1)) / (1 - 2 / len(detail))
         levels[noisy] = np.sqrt(np.maximum(unmixed, mixed / 10))
-    if len(detail) >= _FRAMES_TO_SPARE and detail.shape[1] >= _POINTS_TO_JUDGE and levels[noisy].all():
-        detail /= levels[noisy, None]
-        tails[noisy] = robust.quantile(np.abs(detail - robust.cut_spikes(detail.copy(), 0)), _TAIL)
-    return Measurement(levels, tails, detail.shape[1])
+    if len(detail) >= _FRAMES_TO_SPARE and calm.sum() >= _POINTS_TO_JUDGE and levels[noisy].all():
+        tails[noisy], moved[noisy] = _jumps(detail / levels[noisy, None], calm)
+    return Measurement(levels, tails, moved, int(calm.sum()))
+
+
+def _jumps(detail: np.ndarray, calm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each frame's tail, and whether it has moved."""
+    jumps = np.abs(detail - robust.cut_spikes(detail.copy(), 0))
+    ratio = np.ones(len(detail))
+    if np.count_nonzero(~calm) >= _POINTS_TO_JUDGE / 10:
+        at_edges, elsewhere = (np.maximum(robust.quantile(jumps[:, where], 0.9), 1) for where in (~calm, calm))
+        ratio = at_edges / elsewhere
+    return robust.quantile(jumps[:, calm], _TAIL), ratio > _MOVED * np.median(ratio)
 
 
 def combine(measurements: list[Measurement], missing: np.ndarray) -> Frames:
@@ -57,8 +77,8 @@ def combine(measurements: list[Measurement], missing: np.ndarray) -> Frames:
     measurements = [one for one in measurements if one.levels.any()]
     factors, disturbance = np.where(missing, 0.0, 1.0), np.ones(len(missing))
     if not measurements:
-        return Frames(factors, disturbance, 0.0)
-    levels, tails, points = map(np.array, zip(*measurements, strict=True))
+        return Frames(factors, disturbance, np.zeros(len(missing), bool), 0.0)
+    levels, tails, moved, points = map(np.array, zip(*measurements, strict=True))
     overall = levels.mean(axis=1)
     factors = np.average(levels / overall[:, None], axis=0, weights=points)
     noisy = factors > 0
@@ -69,15 +89,15 @@ def combine(measurements: list[Measurement], missing: np.ndarray) -> Frames:
     logs *= max(0.0, 1 - 3 / points.sum() / max(logs.var(), 1e-12))
     factors[noisy] = np.exp(logs) / np.sqrt(np.mean(np.exp(2 * logs)))
 
-    # Breathing raises the tails of many frames, so it raises the standard too.
     tail = tails.mean(axis=0)
-    if typical := np.quantile(tail[noisy], 0.7):
-        disturbance = np.where(tail > _DISTURBED[0] * typical, np.minimum(tail / typical, _DISTURBED[1]), 1)
-    return Frames(factors, disturbance, float(np.median(overall)))
+    if typical := np.quantile(tail[noisy], 0.6):
+        disturbance = np.where(tail > _DISTURBED * typical, np.minimum((tail / typical) ** 2, _MOST_DISTURBED), 1)
+    jerks = moved.mean(axis=0) >= 0.5
+    return Frames(factors, np.where(jerks, 1, disturbance), jerks, float(np.median(overall)))
 
 
-def _fine_detail(values: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """Differences across small squares spread over the slice: (T, points)."""
+def _fine_detail(values: np.ndarray, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Differences across small squares spread over the slice, (T, points), and the anatomy's range around each."""
     rows, columns = usable.shape
     down, across = min(_LAG, rows - 1), min(_LAG, columns - 1)
     paired = usable[: rows - down] & usable[down:]
@@ -89,4 +109,13 @@ def _fine_detail(values: np.ndarray, usable: np.ndarray) -> np.ndarray:
         here = values[:, at, column].astype(float, order="C")
         return (here - values[:, at, column + across]) / np.sqrt(2) if across else here
 
-    return (difference(row) - difference(row + down)) / np.sqrt(2) if down else difference(row)
+    anatomy = values[:: -(-len(values) // _ANATOMY_FRAMES)].mean(axis=0, dtype=float)
+    around = []
+    for offset in np.ndindex(3, 3):
+        at = tuple(
+            np.clip(index + 1 + _EDGE_REACH * (step - 1), 0, n - 1)
+            for index, step, n in zip((row, column), offset, usable.shape, strict=True)
+        )
+        around.append(np.where(usable[at], anatomy[at], anatomy[row, column]))
+    detail = (difference(row) - difference(row + down)) / np.sqrt(2) if down else difference(row)
+    return detail, np.ptp(around, axis=0)

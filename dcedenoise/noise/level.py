@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dcedenoise.noise import robust
+from dcedenoise.noise.model import CoarseMap
 from dcedenoise.noise.residuals import noise_images
 
 _SAMPLES_IN_CELL = 400
 _SPATIAL_CELL = 16
+_EDGE = 2.5  # noise deviations
 _CHESS_SQUARE = 4
 _STEP_CAP = 1.3
 
@@ -40,15 +42,34 @@ def from_time(frames: np.ndarray, workers: int) -> tuple[np.ndarray, int, float]
 
 def from_space(frames: np.ndarray, probe: Probe, workers: int) -> tuple[np.ndarray, int]:
     """The level in each cell and the cells' side, from the fine detail of few frames."""
-    detail = robust.pooled_cells(
-        robust.mixed_difference(noise_images(frames, _CHESS_SQUARE, workers), probe.lag), _SPATIAL_CELL
-    )
-    level = probe.gain * robust.deviation(detail)
-    sparse = np.count_nonzero(detail == detail, axis=-1) < detail.shape[-1] // 4
+    images = noise_images(frames, _CHESS_SQUARE, workers)
+    # Differences come first, as adjacent squares of the chessboard have unrelated directions.
+    detail = probe.gain * noise_images(robust.mixed_difference(frames, probe.lag), _CHESS_SQUARE, workers)
+    rough = _cell_levels(detail)
+    # Anatomy is still in these images, so measure again away from its edges.
+    detail[_slope(images) > _EDGE * CoarseMap(rough, _SPATIAL_CELL).expand(images.shape[1:])] = np.nan
+    calm = _cell_levels(detail)
+    return np.minimum(calm, rough) if calm.any() else rough, _SPATIAL_CELL
+
+
+def _cell_levels(detail: np.ndarray) -> np.ndarray:
+    pooled = robust.pooled_cells(detail, _SPATIAL_CELL)
+    level = robust.deviation(pooled)
+    sparse = np.count_nonzero(pooled == pooled, axis=-1) < pooled.shape[-1] // 4
     if not sparse.all():
         level[sparse] = np.nan
     # Edges only ever raise a cell's estimate, and seldom fill its whole surroundings.
-    return _smooth(robust.quantile(_surroundings(level), 0.4)), _SPATIAL_CELL
+    return _smooth(robust.quantile(_surroundings(level), 0.4))
+
+
+def _slope(images: np.ndarray) -> np.ndarray:
+    """The larger difference between the means of five pixels on opposite sides of each pixel, two pixels out."""
+    rows, columns = images.shape[1:]
+    padded = np.pad(images, ((0, 0), (2, 2), (2, 2)), "edge")
+    down, across = padded[:, 4:] - padded[:, :-4], padded[..., 4:] - padded[..., :-4]
+    down = sum(down[..., shift : shift + columns] for shift in range(5))
+    across = sum(across[:, shift : shift + rows] for shift in range(5))
+    return np.maximum(np.abs(down), np.abs(across)) / 5
 
 
 def _surroundings(level: np.ndarray) -> np.ndarray:

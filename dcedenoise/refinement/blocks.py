@@ -39,7 +39,7 @@ class BlockFilter:
     def apply(
         self, noisy: np.ndarray, pilot: np.ndarray, variance: np.ndarray, step: Pass
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Filters (components, h, w), with sides that are multiples of STRIDE. Returns a weighted sum and its weights."""
+        """A weighted sum of filtered blocks, and its weights, from (components, h, w); STRIDE divides h and w."""
         data, guide = self._transform(noisy), self._transform(pilot)
         noise = _blocks(variance[None]).mean(axis=-1, keepdims=True) * self._spectrum
         mean_gain = _mean_gain(data[..., 0] ** 2 / noise[..., 0])

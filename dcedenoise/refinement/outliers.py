@@ -14,6 +14,8 @@ _SPIKE = (5.0, 3.0)  # noise deviations from the pilot, and from the neighbourin
 _STREAK = 2.5  # noise deviations from the pilot, in a disturbed frame
 _STREAK_IN_PILOT = 0.5
 _MOTION_PIXELS = 7
+_EDGE = 6.0  # noise deviations within those pixels
+_MISFIT_AT_EDGES = 3.0  # times that elsewhere
 _PREDICTORS = 10
 _FITTED_VOXELS = 40_000
 
@@ -34,7 +36,8 @@ def remove_streaks(
     """Mends the disturbed frames of both arrays, from what the other frames predict.
 
     The prediction is one regression over all voxels, so it knows the bolus's shape and cuts no peak.
-    Motion only brings values from nearby, so whatever lies within the prediction's local range stays.
+    Slight motion only brings values from nearby, so whatever lies within the prediction's local range stays.
+    A frame that has plainly moved cannot be predicted, and keeps its pilot.
     """
     if not disturbed.any() or disturbed.all():
         return
@@ -51,7 +54,15 @@ def remove_streaks(
     predictions = weights.astype(np.float32) @ curves + offsets.astype(np.float32)[:, None]
     for frame, prediction in zip(np.flatnonzero(disturbed), predictions.reshape(-1, *sigma.shape), strict=True):
         noise = factors[frame] * sigma
-        floor = ndimage.minimum_filter(prediction, _MOTION_PIXELS) - _STREAK_IN_PILOT * noise
-        ceiling = ndimage.maximum_filter(prediction, _MOTION_PIXELS) + _STREAK_IN_PILOT * noise
-        np.copyto(pilot[frame], prediction, where=(pilot[frame] < floor) | (pilot[frame] > ceiling))
+        floor, ceiling = (edge(prediction, _MOTION_PIXELS) for edge in (ndimage.minimum_filter, ndimage.maximum_filter))
+        if not _has_moved((noisy[frame] - prediction) / noise, ceiling - floor > _EDGE * noise):
+            excess = np.maximum(floor - pilot[frame], pilot[frame] - ceiling)
+            np.copyto(pilot[frame], prediction, where=excess > _STREAK_IN_PILOT * noise)
         np.copyto(noisy[frame], pilot[frame], where=np.abs(noisy[frame] - pilot[frame]) > _STREAK * noise)
+
+
+def _has_moved(misfit: np.ndarray, near_edge: np.ndarray) -> bool:
+    """A jerk shows at the anatomy's edges, whereas streaks cross even regions just as well."""
+    if near_edge.all() or not near_edge.any():
+        return bool(near_edge.any())
+    return bool(np.mean(misfit[near_edge] ** 2) > _MISFIT_AT_EDGES * np.mean(misfit[~near_edge] ** 2))

@@ -11,7 +11,7 @@ from dcedenoise.refinement import outliers, tiles
 from dcedenoise.refinement.blocks import BlockFilter, Pass
 from dcedenoise.volume import Slice
 
-_PASSES = (Pass(shift=0, data_in_guide=0.3, threshold=3.0), Pass(shift=2, data_in_guide=0.0, threshold=1.0))
+_PASSES = (Pass(shift=0, data_in_guide=0.3, threshold=3.0), Pass(shift=2, data_in_guide=0.0, threshold=0.85))
 _LONGEST_RUN = 96  # frames filtered together, so that time and memory grow only in proportion to their number
 _BAND_ROWS = 16
 _FARTHEST = 1e12  # noise deviations at which samples are clipped, so that no square overflows

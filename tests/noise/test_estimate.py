@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from dcedenoise import denoise, phantom
+from dcedenoise.noise.model import LAGS
+from tests.scenes import noise, rmse
+
+
+def estimated(data, **options):
+    result = denoise(data, max_size=5, **options)
+    return result.sigma, result._pipeline.noise
+
+
+@pytest.fixture(scope="module")
+def head():
+    return phantom.head(128, 40, seed=3)
+
+
+@pytest.mark.parametrize("frames", [1, 2, 3, 6, 8, 40, 150])
+def test_level_and_correlation_of_ct_noise_over_anatomy(frames):
+    head = phantom.head(160, frames, seed=3)
+    noisy = phantom.scan(head.truth)
+    added, inside = noisy - head.truth, head.regions["head"]
+    sigma, found = estimated(noisy)
+    assert np.median(sigma[inside]) == pytest.approx(added[:, inside].std(), rel=0.1 if frames < 8 else 0.04)
+    correlation = np.mean(added[..., 1:] * added[..., :-1]) / added.var()
+    assert found.texture.in_plane[LAGS, LAGS + 1] == pytest.approx(correlation, abs=0.12 if frames < 8 else 0.03)
+
+
+def test_the_map_follows_uneven_noise():
+    level = np.linspace(5, 30, 128)
+    sigma, _ = estimated(noise((30, 128, 128)) * level)
+    np.testing.assert_allclose(sigma.mean(axis=0)[8:-8], level[8:-8], rtol=0.06)
+
+
+def test_motion_does_not_inflate_the_map(head):
+    moving = np.stack(
+        [ndimage.shift(frame, (1.5 * np.sin(1.7 * t), 0), mode="nearest") for t, frame in enumerate(head.truth)]
+    )
+    noisy = phantom.scan(moving)
+    assert np.diff(noisy, axis=0).std(axis=0).max() > 20 * 15
+    assert (estimated(noisy)[0] / estimated(phantom.scan(head.truth))[0]).max() < 1.25
+
+
+def test_a_change_of_dose_is_found(head):
+    dose = np.where(np.arange(40) < 25, 1.0, 2.0)
+    result = denoise(head.truth + noise(head.truth.shape, 10) * dose[:, None, None], max_size=5)
+    np.testing.assert_allclose(result.frame_noise * np.median(result.sigma), 10 * dose, rtol=0.08)
+
+
+def test_streaked_frames_are_marked_and_the_bolus_is_not(head):
+    noisy = phantom.scan(head.truth)
+    assert (estimated(noisy)[1].disturbance == 1).all()
+    for frame in (5, 30):
+        for shift in range(0, 60, 12):
+            noisy[frame] += (200 * np.eye(128, k=shift + frame - 30)).astype(np.int16)
+    assert np.flatnonzero(estimated(noisy)[1].disturbance > 1).tolist() == [5, 30]
+
+
+@pytest.mark.parametrize(
+    "spoil", [lambda data, air: np.where(air, -2000, data), lambda data, air: np.maximum(data, -960)]
+)
+def test_padding_and_clipped_air_are_left_out(head, spoil):
+    noisy, air = phantom.scan(head.truth), head.truth[0] < -999
+    spoiled = spoil(noisy, air)
+    result = denoise(spoiled)
+    np.testing.assert_array_equal(result.image[:, air], spoiled[:, air])
+    assert not result.sigma[air].any()
+    assert rmse(result.sigma / estimated(noisy)[0], 1, head.regions["head"]) < 0.04
+
+
+@pytest.mark.parametrize("frames", [1, 30])
+def test_laplace_tails_are_told_from_gaussian_ones(frames):
+    shape = (frames, 160, 160)
+    assert estimated(noise(shape))[1].texture.tails < 0.25
+    assert estimated(np.random.default_rng(0).laplace(size=shape))[1].texture.tails > 0.75
+
+
+def test_correlation_between_slices():
+    data = noise((10, 7, 64, 64))
+    assert estimated(data)[1].texture.between_slices < 0.05
+    assert estimated(data[:, 1:] + data[:, :-1])[1].texture.between_slices == pytest.approx(0.5, abs=0.05)

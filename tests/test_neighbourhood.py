@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+from dcedenoise import InputError, Stop, denoise
+from tests.scenes import noise, varied
+
+
+@pytest.mark.parametrize(
+    ("shape", "options"),
+    [((1, 1, 14, 15), {}), ((25, 1, 14, 15), {"alpha": 6}), ((70, 3, 8, 9), {"estimator": "huber", "alpha": 6})],
+)
+def test_reproduces_every_voxel_exactly(shape, options):
+    data = varied(shape).astype(np.float32)
+    data[0, 0, 2, 2], data[-1, 0, 5, 5] = np.nan, 4000
+    result = denoise(data, max_size=40, **options)
+    for voxel in np.ndindex(shape[1:]):
+        found = result.neighbourhood(voxel)
+        np.testing.assert_array_equal(found.estimate, result.image[:, *voxel])
+        np.testing.assert_array_equal(found.original, data[:, *voxel])
+        assert (found.size, found.stop) == (result.size[voxel], result.stop[voxel])
+        failed = [test for test in found.tests if not test.passed]
+        assert bool(failed) == bool(len(found.failed_ring)) == (found.stop == Stop.REJECTED)
+        assert all((test.statistic <= test.critical) == test.passed for test in found.tests)
+        assert all(test.ring == len(found.rings) for test in failed)
+        places = np.vstack([found.members, found.failed_ring, found.rejected])
+        assert len(np.unique(places, axis=0)) == len(places)
+        assert ((places >= 0) & (places < shape[1:])).all()
+        assert [0, 2, 2] not in places.tolist()
+
+
+def test_the_estimate_is_the_median_of_the_members():
+    data = noise((6, 30, 30), 10)
+    found = denoise(data).neighbourhood((15, 15))
+    assert [len(ring) for ring in found.rings] == [1, 4, 16, 36, 92]
+    assert found.rings[0].tolist() == [[0, 15, 15]]
+    np.testing.assert_allclose(found.estimate, np.median(data[:, *found.members[:, 1:].T], axis=1), atol=1)
+    assert "largest" in found.reason
+
+
+def test_voxels_across_an_edge_are_rejected():
+    data = noise((10, 30, 30)) + 20 * (np.arange(30) >= 15)
+    found = denoise(data).neighbourhood((15, 14))
+    assert (found.members[:, 2] < 15).all()
+    assert [0, 15, 15] in found.rejected.tolist()
+
+
+@pytest.mark.parametrize("voxel", [(0, 8, 0), (-1, 0, 0), (1, 1), (0, 1.5, 2), 7])
+def test_a_bad_voxel_is_refused(voxel):
+    with pytest.raises(InputError, match=r"Count from 0|whole numbers"):
+        denoise(noise((3, 2, 8, 8))).neighbourhood(voxel)
