@@ -12,7 +12,7 @@ _SOURCES = Path(__file__).parent / "emulation"
 _COMPILER = ("g++", "-std=c++17", "-Wall", "-Wextra", "-Wshadow", "-Werror", "-fcf-protection=none", f"-I{_SOURCES}")
 _SANITIZERS = ("-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all")
 # Leaks do not matter in a program of one launch, and ASan's second stack cannot follow fibers.
-_ASAN_OPTIONS = "detect_leaks=0:detect_stack_use_after_return=0:symbolize=1"
+_ASAN_OPTIONS = "detect_leaks=0:detect_stack_use_after_return=0"
 
 
 class Fault(Exception):
@@ -45,7 +45,7 @@ def launch(program, blocks, shared_bytes, order, arguments):
         input=b"".join(map(_encode, (*header, *arguments))),
         capture_output=True,
         env={**os.environ, "ASAN_OPTIONS": _ASAN_OPTIONS},
-        timeout=300,  # a broken kernel may never end
+        timeout=60,  # a broken kernel may never end
     )
     if done.returncode:
         raise Fault(done.stderr.decode())

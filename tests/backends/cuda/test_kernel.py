@@ -39,6 +39,12 @@ def test_estimators_on_staged_members_and_those_read_in_place(agreed, estimator,
     assert growth.size.max() > Workspace.of(plan).capacity
 
 
+@pytest.mark.parametrize("estimator", ["huber", "mean"])
+@pytest.mark.parametrize("max_size", [4, 5])
+def test_ties_which_small_neighbourhoods_often_have(agreed, estimator, max_size):
+    assert agreed(*problem(scan(53, 1, 4, 4), estimator=estimator, max_size=max_size)).size.max() == max_size
+
+
 def test_every_reason_to_stop(agreed):
     data = scan(53, rows=14, columns=14)
     data[5, 0, 7, 7] = np.nan
@@ -149,6 +155,12 @@ def test_a_planted_overrun_of_shared_memory_is_caught(agreed, monkeypatch):
 def test_a_planted_overrun_of_device_memory_is_caught(machine, monkeypatch):
     plant(monkeypatch, "size[out] =", "size[out + 1] =")
     with pytest.raises(Fault, match="AddressSanitizer: heap-buffer-overflow"):
+        CudaBackend()
+
+
+def test_a_planted_race_between_blocks_is_caught(machine, monkeypatch):
+    plant(monkeypatch, "static_cast<long long>(out) * slots", "static_cast<long long>(out / 2) * slots")
+    with pytest.raises(Fault, match="two blocks wrote"):
         CudaBackend()
 
 

@@ -28,15 +28,15 @@ std::string type_code() {
     return (std::is_floating_point_v<T> ? "f" : std::is_signed_v<T> ? "i" : "u") + std::to_string(sizeof(T));
 }
 
-// Each array has an allocation of its exact size, so ASan sees any step outside it.
 template <class T>
-T receive_argument(std::vector<std::vector<char>>& arrays) {
+T receive_argument(std::vector<Array>& arrays) {
     const std::vector<char> code = receive();
     const std::string given(code.begin(), code.end());
     if (given != type_code<T>())
         fail(("an argument is " + given + " where the kernel takes " + type_code<T>()).c_str());
     if constexpr (std::is_pointer_v<T>) {
-        return reinterpret_cast<T>(arrays.emplace_back(receive()).data());
+        arrays.push_back({receive(), !std::is_const_v<std::remove_pointer_t<T>>});
+        return reinterpret_cast<T>(arrays.back().bytes.data());
     } else {
         T value;
         std::memcpy(&value, receive().data(), sizeof value);
@@ -46,14 +46,14 @@ T receive_argument(std::vector<std::vector<char>>& arrays) {
 
 template <class... Parameters>
 int launch(void (*kernel)(Parameters...)) {
-    std::vector<std::vector<char>> arrays;
+    std::vector<Array> arrays;
     const unsigned blocks = receive_argument<unsigned>(arrays), shared_bytes = receive_argument<unsigned>(arrays);
     const auto order = static_cast<Order>(receive_argument<unsigned>(arrays));
     const std::tuple<Parameters...> arguments{receive_argument<Parameters>(arrays)...};
     if (std::getchar() != EOF) fail("too many arguments");
-    run_grid([&] { std::apply(kernel, arguments); }, blocks, shared_bytes, order);
-    for (const std::vector<char>& array : arrays)
-        if (!array.empty()) std::fwrite(array.data(), array.size(), 1, stdout);
+    run_grid([&] { std::apply(kernel, arguments); }, arrays, blocks, shared_bytes, order);
+    for (const Array& array : arrays)
+        if (!array.bytes.empty()) std::fwrite(array.bytes.data(), array.bytes.size(), 1, stdout);
     return 0;
 }
 

@@ -96,6 +96,25 @@ void run_block(Order order) {
     } while (lanes[0].line != kLeftTheKernel);
 }
 
+// Blocks run one after another here, so what would be a race between them has to be looked for.
+class RaceWatch {
+  public:
+    explicit RaceWatch(const std::vector<char>& bytes) : now_(bytes), before_(bytes), changed_(bytes.size()) {}
+
+    void after_block() {
+        for (std::size_t i = 0; i < now_.size(); ++i) {
+            if (now_[i] == before_[i]) continue;
+            if (changed_[i]) fail("two blocks wrote to the same device memory");
+            changed_[i] = true;
+            before_[i] = now_[i];
+        }
+    }
+
+  private:
+    const std::vector<char>& now_;
+    std::vector<char> before_, changed_;
+};
+
 }  // namespace
 
 const Meeting& meet(unsigned mask, unsigned value, int line) {
@@ -106,7 +125,11 @@ const Meeting& meet(unsigned mask, unsigned value, int line) {
     return met;
 }
 
-void run_grid(const std::function<void()>& kernel, unsigned blocks, unsigned shared_bytes, Order order) {
+void run_grid(const std::function<void()>& kernel, const std::vector<Array>& arrays, unsigned blocks,
+              unsigned shared_bytes, Order order) {
+    std::vector<RaceWatch> watches;
+    for (const Array& array : arrays)
+        if (array.writable) watches.emplace_back(array.bytes);
     running = &kernel;
     for (threadIdx.x = 0; threadIdx.x < kWarp; ++threadIdx.x) start(lanes[threadIdx.x]);
     __asan_poison_memory_region(reinterpret_cast<char*>(dce::shared) + shared_bytes, sizeof dce::shared - shared_bytes);
@@ -114,6 +137,7 @@ void run_grid(const std::function<void()>& kernel, unsigned blocks, unsigned sha
         blockIdx.x = block;
         std::memset(dce::shared, kRubbish, shared_bytes);
         run_block(order);
+        for (RaceWatch& watch : watches) watch.after_block();
     }
 }
 

@@ -2,13 +2,21 @@
 #pragma once
 
 #include <functional>
+#include <vector>
 
 namespace emulation {
 
 // In which order blocks run, and lanes from one meeting to the next.
 enum class Order { kForward, kReverse, kShuffled };
 
-void run_grid(const std::function<void()>& kernel, unsigned blocks, unsigned shared_bytes, Order order);
+// Device memory. Each array has an allocation of its exact size, so ASan sees any step outside it.
+struct Array {
+    std::vector<char> bytes;
+    bool writable;
+};
+
+void run_grid(const std::function<void()>& kernel, const std::vector<Array>& arrays, unsigned blocks,
+              unsigned shared_bytes, Order order);
 
 [[noreturn]] void fail(const char* reason);
 
