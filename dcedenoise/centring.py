@@ -5,6 +5,8 @@ Voxels on a static edge differ mostly in level. Without it they can borrow from 
 
 from __future__ import annotations
 
+from functools import reduce
+
 import numpy as np
 
 from dcedenoise.noise.model import Texture
@@ -36,6 +38,7 @@ def shared_level(level: np.ndarray, factors: np.ndarray, sigma: np.ndarray, text
 
 
 def _box(image: np.ndarray) -> np.ndarray:
-    padded = np.pad(image, WINDOW)
-    rows = sum(padded[shift : shift + image.shape[0]] for shift in range(2 * WINDOW + 1))
-    return sum(rows[:, shift : shift + image.shape[1]] for shift in range(2 * WINDOW + 1))
+    """Sums over the window, added in a fixed order so that a crop gives the same bits as the whole."""
+    padded, shifts = np.pad(image, WINDOW), range(2 * WINDOW + 1)
+    rows = reduce(np.add, (padded[shift : shift + image.shape[0]] for shift in shifts))
+    return reduce(np.add, (rows[:, shift : shift + image.shape[1]] for shift in shifts))

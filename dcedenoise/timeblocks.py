@@ -56,7 +56,7 @@ class TimeBlocks:
     def energies(self, differences: np.ndarray) -> np.ndarray:
         """The sum of squared block sums at each level: (slots, ...) to (LEVELS, ...), exact for integers."""
         exact = differences.dtype.kind == "i"
-        blocks = differences.astype(np.int32 if self.chunks == 1 else np.int64) if exact else differences
+        blocks: np.ndarray = differences.astype(np.int32 if self.chunks == 1 else np.int64) if exact else differences
         energies = np.zeros((LEVELS, *blocks.shape[1:]), blocks.dtype)
         energies[0] = np.einsum("b...,b...->...", blocks, blocks)
         by_leaf = blocks.reshape(self.chunks, self.rows, LEAVES, *blocks.shape[1:]).sum(axis=1, dtype=blocks.dtype)

@@ -56,7 +56,11 @@ class Volume:
         spacing = tuple(self.series.spacing or (1.0, 1.0, 1.0) if options.spacing is None else options.spacing)
         if len(spacing) == 2 and self.shape[1] > 1:
             raise InputError("spacing has two numbers, but the input has slices. Give (slice, row, column) in mm.")
-        self.spacing = (float(spacing[0] if self.shape[1] > 1 else max(spacing[-2:])), *map(float, spacing[-2:]))
+        self.spacing = (
+            float(spacing[0] if self.shape[1] > 1 else max(spacing[-2:])),
+            float(spacing[-2]),
+            float(spacing[-1]),
+        )
         self.positions = self.series.positions if options.spacing is None else None
         self._latest: Slice | None = None
         self._latest_slab: tuple[int, Slab] | None = None
@@ -136,7 +140,7 @@ def _wrap(data: Any) -> Series:
     if not 2 <= array.ndim <= 4:
         raise InputError(f"The input has shape {array.shape}. Give (H, W), (T, H, W) or (T, Z, H, W).")
     array = np.expand_dims(array, ((0, 1), (1,), ())[array.ndim - 2])
-    hidden = np.ma.getmaskarray(data).reshape(array.shape).any(axis=0) if np.ma.is_masked(data) else None
+    hidden: Any = np.ma.getmaskarray(data).reshape(array.shape).any(axis=0) if np.ma.is_masked(data) else None
     frames, slices, rows, columns = array.shape
     return Series(
         shape=(frames, slices, rows, columns),

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 from pydicom.dataset import Dataset, FileMetaDataset
-from pydicom.uid import CTImageStorage, ExplicitVRLittleEndian, generate_uid
+from pydicom.uid import UID, CTImageStorage, ExplicitVRLittleEndian, generate_uid
 
 from dcedenoise import phantom
 
@@ -35,7 +35,7 @@ def write_series(
             image.save_as(folder / f"{number:04}.dcm", enforce_file_format=True)
 
 
-def _uid(seed: int, what: str) -> str:
+def _uid(seed: int, what: str) -> UID:
     return generate_uid(entropy_srcs=["dcedenoise phantom", str(seed), what])
 
 

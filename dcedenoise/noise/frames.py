@@ -16,6 +16,7 @@ _EDGE_REACH = 4  # pixels
 _FRAMES_TO_CENTRE = 5
 _FRAMES_TO_SPARE = 12  # with fewer, a frame that stands out may be the whole bolus
 _POINTS_TO_JUDGE = 1000
+_FARTHEST = 1e6  # noise deviations, well inside float32
 _TAIL = 0.995
 _DISTURBED = 1.4  # times the typical frame's tail
 _MOST_DISTURBED = 4.0
@@ -48,15 +49,16 @@ def measure(values: np.ndarray, usable: np.ndarray) -> Measurement:
     # Motion and enhancement show at the anatomy's edges; dose and streaks show everywhere.
     rough = np.median(robust.deviation(detail[:, ::8]))
     calm = contrast <= max(np.median(contrast), _EDGE * rough)
-    levels = robust.deviation(detail[:, calm])
-    noisy = levels > 0
+    noisy = np.count_nonzero(detail.compress(calm, axis=1), axis=1) > calm.sum() / 4
     detail = detail[noisy]
     if len(detail) >= _FRAMES_TO_CENTRE:
         # Taking out the anatomy's mean mixes a little of every frame's noise into each; undo that.
         detail -= detail.mean(axis=0)
-        mixed = robust.deviation(detail[:, calm]) ** 2
+        mixed = robust.deviation(detail.compress(calm, axis=1)) ** 2
         unmixed = (mixed - mixed.mean() / (len(detail) - 1)) / (1 - 2 / len(detail))
         levels[noisy] = np.sqrt(np.maximum(unmixed, mixed / 10))
+    else:
+        levels[noisy] = robust.deviation(detail.compress(calm, axis=1))
     if len(detail) >= _FRAMES_TO_SPARE and calm.sum() >= _POINTS_TO_JUDGE and levels[noisy].all():
         tails[noisy], moved[noisy] = _jumps(detail / levels[noisy, None], calm)
     return Measurement(levels, tails, moved, int(calm.sum()))
@@ -64,12 +66,14 @@ def measure(values: np.ndarray, usable: np.ndarray) -> Measurement:
 
 def _jumps(detail: np.ndarray, calm: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each frame's tail, and whether it has moved."""
+    detail = np.clip(detail, -_FARTHEST, _FARTHEST).astype(np.float32)
     jumps = np.abs(detail - robust.cut_spikes(detail.copy(), 0))
+    elsewhere = jumps.compress(calm, axis=1)
     ratio = np.ones(len(detail))
     if np.count_nonzero(~calm) >= _POINTS_TO_JUDGE / 10:
-        at_edges, elsewhere = (np.maximum(robust.quantile(jumps[:, where], 0.9), 1) for where in (~calm, calm))
-        ratio = at_edges / elsewhere
-    return robust.quantile(jumps[:, calm], _TAIL), ratio > _MOVED * np.median(ratio)
+        sides = jumps.compress(~calm, axis=1), elsewhere
+        ratio = np.divide(*(np.maximum(robust.quantile(side, 0.9), 1) for side in sides))
+    return robust.quantile(elsewhere, _TAIL), ratio > _MOVED * np.median(ratio)
 
 
 def combine(measurements: list[Measurement], missing: np.ndarray) -> Frames:
@@ -106,8 +110,8 @@ def _fine_detail(values: np.ndarray, usable: np.ndarray) -> tuple[np.ndarray, np
     row, column = row[chosen], column[chosen]
 
     def difference(at: np.ndarray) -> np.ndarray:
-        here = values[:, at, column].astype(float, order="C")
-        return (here - values[:, at, column + across]) / np.sqrt(2) if across else here
+        here = np.array([frame[at, column] for frame in values], float)
+        return (here - [frame[at, column + across] for frame in values]) / np.sqrt(2) if across else here
 
     anatomy = values[:: -(-len(values) // _ANATOMY_FRAMES)].mean(axis=0, dtype=float)
     around = []

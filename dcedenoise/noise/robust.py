@@ -52,8 +52,10 @@ def mixed_difference(images: np.ndarray, lag: int) -> np.ndarray:
 def cut_spikes(curves: np.ndarray, reach: np.ndarray | float) -> np.ndarray:
     """Clips each of three or more frames, in place, to within `reach` of the two frames nearest to it."""
     low, high = np.minimum(curves[:-2], curves[2:]), np.maximum(curves[:-2], curves[2:])
-    ends = [(end, near.min(axis=0), near.max(axis=0)) for end, near in ((0, curves[1:3]), (-1, curves[-3:-1]))]
-    for frames, floor, ceiling in ((slice(1, -1), low, high), *ends):
+    ends: list[tuple[int | slice, np.ndarray, np.ndarray]] = [
+        (end, near.min(axis=0), near.max(axis=0)) for end, near in ((0, curves[1:3]), (-1, curves[-3:-1]))
+    ]
+    for frames, floor, ceiling in [(slice(1, -1), low, high), *ends]:
         floor -= reach
         ceiling += reach
         np.minimum(np.maximum(curves[frames], floor, out=floor), ceiling, out=curves[frames])

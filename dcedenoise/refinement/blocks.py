@@ -12,7 +12,9 @@ from dcedenoise.noise.model import Texture
 STRIDE = 4
 SIDE = 2 * STRIDE
 _DATA_IN_BASIS = 0.45  # lets the local components turn towards a faint curve that the pilot smoothed away
-_QUIETEST_FREQUENCY = 0.02
+_QUIETEST_FREQUENCY = 0.1
+_SPECTRUM_BOUNDS = (0.6, 20.0)  # times the average spectrum
+_SPECTRUM_WINDOW = (5, 5, 1, 1)  # blocks
 _MEAN_WINDOW = 7  # blocks
 _MEAN_KNEES = (1.5, 6.0)  # energies, over the noise's, below which a mean is dropped: around a block, and in it
 _DETAIL_FOR_MEAN = 2.0  # coefficients kept, at which a component keeps half its mean
@@ -41,12 +43,12 @@ class BlockFilter:
     ) -> tuple[np.ndarray, np.ndarray]:
         """A weighted sum of filtered blocks, and its weights, from (components, h, w); STRIDE divides h and w."""
         data, guide = self._transform(noisy), self._transform(pilot)
-        noise = _blocks(variance[None]).mean(axis=-1, keepdims=True) * self._spectrum
+        excess = data - guide
+        noise = _local_noise(excess, _blocks(variance[None]).mean(axis=-1, keepdims=True) * self._spectrum)
         mean_gain = _mean_gain(data[..., 0] ** 2 / noise[..., 0])
         means = data[..., 0] * mean_gain
 
         # In a block's own principal components, an edge or a vessel is one image instead of several.
-        excess = data - guide
         detail = guide + _DATA_IN_BASIS * excess
         detail[..., 0] = 0
         own = np.linalg.eigh(detail @ detail.swapaxes(-1, -2))[1]
@@ -72,6 +74,18 @@ class BlockFilter:
     def _transform(self, images: np.ndarray) -> np.ndarray:
         blocks = _blocks(images)
         return (blocks.reshape(-1, SIDE * SIDE) @ self._forward).reshape(blocks.shape)
+
+
+def _local_noise(excess: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """The noise's energy at each block and frequency.
+
+    CT noise runs along the most attenuated rays, so its spectrum turns from place to place. What the pilot left
+    in the weaker components, which come first, measures that. The slice's average spectrum sets the bounds.
+    """
+    weak = excess[:, :, : (excess.shape[2] + 1) // 2]
+    energy = np.einsum("abkf,abkf->abf", weak, weak)[:, :, None] / weak.shape[2]
+    local = ndimage.uniform_filter(np.minimum(energy, _SPECTRUM_BOUNDS[1] * expected), _SPECTRUM_WINDOW)
+    return np.maximum(local, _SPECTRUM_BOUNDS[0] * expected)
 
 
 def _mean_gain(energy: np.ndarray) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import ndimage
 
@@ -11,7 +13,7 @@ from dcedenoise.refinement import outliers, tiles
 from dcedenoise.refinement.blocks import BlockFilter, Pass
 from dcedenoise.volume import Slice
 
-_PASSES = (Pass(shift=0, data_in_guide=0.3, threshold=3.0), Pass(shift=2, data_in_guide=0.0, threshold=0.85))
+_PASSES = (Pass(shift=0, data_in_guide=0.3, threshold=5.0), Pass(shift=2, data_in_guide=0.0, threshold=0.7))
 _LONGEST_RUN = 96  # frames filtered together, so that time and memory grow only in proportion to their number
 _BAND_ROWS = 16
 _FARTHEST = 1e12  # noise deviations at which samples are clipped, so that no square overflows
@@ -23,8 +25,10 @@ def refine(part: Slice, image: np.ndarray, sigma: np.ndarray, noise: Noise, work
     if not usable.any():
         return
     # Voxels that are left out stand in as copies of the nearest pilot, so they add no edge and leak no value.
-    holes = np.nonzero(~usable)
-    nearest = holes if usable.all() else tuple(ndimage.distance_transform_edt(~usable, None, False, True)[:, *holes])
+    holes: Any = np.nonzero(~usable)
+    nearest: Any = (
+        holes if usable.all() else tuple(ndimage.distance_transform_edt(~usable, None, False, True)[:, *holes])
+    )
     unit = np.float32(np.median(sigma[usable]))
     sigma = sigma / unit
     sigma[holes] = sigma[nearest]

@@ -10,9 +10,9 @@ from dcedenoise.refinement.blocks import SIDE, STRIDE, BlockFilter, Pass
 
 _TILE = 64
 _RANK = (8, 20)  # fewest and most components
-_ABOVE_BULK = 1.45  # times the median eigenvalue, for a component to count
+_ABOVE_BULK = (1.3, 2.0)  # least and most times the median eigenvalue, for a component to count
 _DATA_IN_BASIS = 0.2
-_BORROWED = 1.0  # weight of the whole slice's curves: a faint lesion's is plainer in other tissue than in its tile
+_BORROWED = 2.0  # weight of the whole slice's curves: a faint lesion's is plainer in other tissue than in its tile
 _WIDEST_RANGE = 1e5  # noise deviations; past it, float32 rounding in the transforms would outweigh the gain
 _SIGNIFICANT = 4.0  # standard errors
 
@@ -37,9 +37,8 @@ def filter_slice(
     def filter_row(span: slice) -> None:
         strips = [array.take(rows[span], axis=-2) for array in (noisy, pilot, variance)]
         for across in _tiles(len(columns)):
-            tile, weight = _filter_tile(
-                *(strip.take(columns[across], axis=-1) for strip in strips), common, blocks, step
-            )
+            data, guide, noise = (strip.take(columns[across], axis=-1) for strip in strips)
+            tile, weight = _filter_tile(data, guide, noise, common, blocks, step)
             total[:, span, across] += tile
             weights[span, across] += weight
 
@@ -70,8 +69,8 @@ def _filter_tile(
 
     basis = _leading_components(guide + _DATA_IN_BASIS * (data - guide), common / unit**2)
     data_along, guide_along = basis.T @ data, basis.T @ guide
-    images = (along.reshape(-1, *shape[1:]) for along in (data_along, guide_along))
-    filtered, weight = blocks.apply(*images, variance, step)
+    stack = (-1, *shape[1:])
+    filtered, weight = blocks.apply(data_along.reshape(stack), guide_along.reshape(stack), variance, step)
     result = basis @ (filtered / weight).reshape(len(filtered), -1)
 
     # A small vessel can have a curve of its own that the components miss. Where the data show one, the pilot's stays.
@@ -89,5 +88,8 @@ def _filter_tile(
 def _leading_components(curves: np.ndarray, common: np.ndarray) -> np.ndarray:
     curves = curves.astype(float)
     strengths, components = np.linalg.eigh(curves @ curves.T / curves.shape[1] + common)
-    rank = np.clip(np.count_nonzero(strengths > _ABOVE_BULK * np.median(strengths)), *_RANK)
+    # Correlated noise spreads the eigenvalues of pure noise; the lower half shows by how much.
+    quartile, median = np.maximum(np.quantile(strengths, (0.25, 0.5)), 1e-9)
+    edge = median * np.clip((median / quartile) ** 2, *_ABOVE_BULK)
+    rank = np.clip(np.count_nonzero(strengths > edge), *_RANK)
     return np.ascontiguousarray(components[:, -rank:], np.float32)

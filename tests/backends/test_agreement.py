@@ -1,10 +1,12 @@
 """Every back end that runs here, a real GPU included, gives the answer of the plain loop."""
 
+import os
+
 import numpy as np
 import pytest
 
 from dcedenoise import BackendError, Stop, backends
-from dcedenoise.backends import cpu
+from dcedenoise.backends import cpu, cuda
 from dcedenoise.backends.numpy import NumpyBackend
 from dcedenoise.options import Options
 from dcedenoise.pipeline import Pipeline, Window
@@ -17,6 +19,8 @@ def backend(request):
     try:
         return cpu.CpuBackend(2, portable=True) if request.param == "portable" else backends.choose(request.param, 2)
     except BackendError as error:
+        if cuda.device_count() if request.param == "cuda" else os.environ.get("CI"):
+            raise
         pytest.skip(str(error))
 
 

@@ -52,6 +52,13 @@ def test_awkward_data(truth, added, largest):
     assert gain(truth, truth + added) < largest
 
 
+def test_noise_whose_grain_turns_from_place_to_place():
+    white = noise(NOISE.shape)
+    along_rows, along_columns = (ndimage.gaussian_filter1d(white, 1.5, axis=axis) for axis in (1, 2))
+    added = np.where(LEFT, along_rows, along_columns)
+    assert gain(HEAD.truth, HEAD.truth + 20 * added / added.std()) < 0.85
+
+
 def test_beside_a_region_without_noise():
     noisy = np.where(LEFT, -2000, HEAD.truth + NOISE)
     np.testing.assert_array_equal(denoise(noisy, refine=True).image[..., LEFT], -2000)
