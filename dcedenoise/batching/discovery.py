@@ -41,7 +41,9 @@ def discover(request: Request) -> tuple[list[Job], list[Outcome]]:
             except OSError as error:
                 others.append(job.outcome("failed", explain(error)))
         else:
-            others.append(job.outcome("ignored", "it has one time point"))
+            in_doubt = candidate.format != "DICOM" and candidate.shape and candidate.shape[1] > 1
+            hint = ". If its slices are frames, give --axes tyx" if in_doubt else ""
+            others.append(job.outcome("ignored", f"it has one time point{hint}"))
     return jobs, others + list(_strays(found, request, in_other_output))
 
 
@@ -66,11 +68,6 @@ def _has_damage(candidate: io.Candidate, found: io.Survey) -> bool:
     return not {entry.path for entry in found.skipped if entry.damaged}.isdisjoint(candidate.files)
 
 
-def _is_false_dicom(entry: io.Skipped) -> bool:
-    """Named as DICOM but without a trace of it, as after a failed copy."""
-    return entry.path.suffix.lower() in (".dcm", ".ima") and entry.reason.startswith("not an image")
-
-
 def _strays(found: io.Survey, request: Request, in_other_output: Callable[[Path], bool]) -> Iterator[Outcome]:
     """A patient whose files are all unreadable must not just be absent from the summary."""
     claimed = {file for candidate in found.candidates for file in candidate.files}
@@ -81,7 +78,7 @@ def _strays(found: io.Survey, request: Request, in_other_output: Callable[[Path]
             whole_folder = entry.path == request.root or os.path.islink(entry.path) or os.path.isdir(entry.path)  # noqa: PTH112, PTH114
             places[entry.path if whole_folder else entry.path.parent].append(entry)
     for place, entries in places.items():
-        damaged = [entry for entry in entries if entry.damaged or _is_false_dicom(entry)]
+        damaged = [entry for entry in entries if entry.damaged]
         if in_other_output(place) or not (damaged or place not in occupied):
             continue
         first, *rest = damaged or entries

@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -6,6 +8,7 @@ from pydicom.encaps import encapsulate, generate_frames
 
 from dcedenoise import io
 from dcedenoise.errors import InputError
+from dcedenoise.io.dicom import decoder
 from tests.io.builders import change, cut, enhanced, image, outputs, save
 
 STORED = np.random.default_rng(0).integers(-500, 1500, (4, 32, 32)).astype("<i2")
@@ -61,3 +64,21 @@ def test_a_jpeg_that_ends_early_is_not_filled_in(tmp_path, capfd, shared_data):
 def test_a_syntax_without_a_decoder_is_named(tmp_path):
     with pytest.raises(InputError, match=r"no decoder.*MPEG2.*uncompressed"):
         io.open_series(wrapped(tmp_path / "in", uid.MPEG2MPML, b"film"))
+
+
+def test_one_decoder_serves_all_slabs_and_is_replaced_when_it_fails_or_dies(tmp_path):
+    series = io.open_series(compressed(tmp_path / "in", uid.JPEG2000Lossless))
+
+    def decoder_after_reading(z):
+        assert_array_equal(series._slab(z, z + 1).values[:, 0], STORED[z::2] - 1024)
+        return decoder._idle[os.getpid()][-1]
+
+    first = decoder_after_reading(0)
+    assert decoder_after_reading(1) is first
+    with pytest.raises(InputError, match="cannot be decoded"):
+        io.read(wrapped(tmp_path / "bad.dcm", uid.JPEG2000Lossless, bytes(200)))
+    assert not first.is_running()
+    second = decoder_after_reading(0)
+    second._process.kill()
+    second._process.wait()
+    assert decoder_after_reading(1) is not second

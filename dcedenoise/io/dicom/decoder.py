@@ -6,8 +6,10 @@ that process; it imports nothing of the package.
 
 from __future__ import annotations
 
+import atexit
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import tempfile
@@ -19,6 +21,8 @@ import numpy as np
 
 # libjpeg makes up the pixels that it cannot decode, and only says so on stderr.
 _SIGNS_OF_DAMAGE = (b"Corrupt JPEG data", b"Premature end")
+
+_idle: dict[int, list[_Process]] = {}  # by owner, since a fork must not talk to its parent's
 
 
 class DecodingError(Exception):
@@ -34,7 +38,34 @@ def decode(path: str, offset: int, syntax: str, index: int, options: dict[str, A
         return get_decoder(UID(syntax)).as_array(stream, index=index, raw=True, **options)[0]
 
 
-class DecoderProcess:
+def decode_apart(*request: Any) -> np.ndarray:
+    """`decode` in another process, which is kept for the next frame: starting one costs as much as dozens of frames."""
+    idle = _idle.setdefault(os.getpid(), [])
+    process = _take(idle)
+    try:
+        pixels = process.decode(*request)
+    except BaseException:
+        process.close()  # its memory may be corrupt, or an unread answer be taken for the next frame
+        raise
+    idle.append(process)
+    return pixels
+
+
+def _take(idle: list[_Process]) -> _Process:
+    with suppress(IndexError):  # pop is atomic, so no two threads get the same one
+        while not (process := idle.pop()).is_running():
+            process.close()
+        return process
+    return _Process()
+
+
+@atexit.register
+def _close_idle() -> None:
+    for process in _idle.pop(os.getpid(), []):
+        process.close()
+
+
+class _Process:
     def __init__(self) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (closed by close)
         # -P keeps this folder off the module path; the parent's path is passed on instead.
@@ -64,6 +95,9 @@ class DecoderProcess:
             raise DecodingError("the compressed data are corrupt")
         return answer
 
+    def is_running(self) -> bool:
+        return self._process.poll() is None
+
     def close(self) -> None:
         self._process.kill()
         with suppress(OSError):  # an unsent request to a process that has crashed
@@ -72,6 +106,7 @@ class DecoderProcess:
 
 
 def _serve() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent; this ends when its input does
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # nothing that a decoder prints may get among the answers
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]

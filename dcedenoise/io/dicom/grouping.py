@@ -103,10 +103,10 @@ def _merge_time_points(series: list[list[Frame]]) -> Iterator[list[Frame]]:
             volumes.append(frames)
     for related in _split(volumes, lambda frames: frames[0].file.series.frame_of_reference):
         for stack in _same_place(related):
-            yield from _join(stack, [_title, lambda frames: frames[0].file.series.description, _parent, _number])
+            yield from _join(stack, [title, lambda frames: frames[0].file.series.description, _parent, _number])
 
 
-def _title(frames: list[Frame]) -> str:
+def title(frames: list[Frame]) -> str:
     """The description without the numbers by which scanners tell time points apart."""
     return re.sub(r"[\d.\s]+", "", frames[0].file.series.description)
 
@@ -130,7 +130,7 @@ def _same_place(volumes: list[list[Frame]]) -> list[list[list[Frame]]]:
     for own, volume in sorted(placed, key=lambda pair: len(pair[0]), reverse=True):
         z = sorted(own)[len(own) // 2]
         for full, stack in holding[z]:
-            alike = 2 * len(own.keys() & full.keys()) > len(own) and _title(volume) == _title(stack[0])
+            alike = 2 * len(own.keys() & full.keys()) > len(own) and title(volume) == title(stack[0])
             if (alike or own.keys() == full.keys()) and np.linalg.norm(own[z] - full[z]) <= reach:
                 stack.append(volume)
                 break
@@ -162,7 +162,7 @@ def _times_differ(volumes: list[list[Frame]]) -> bool:
     table = np.array([frame.readings for frame in frames])
     present = [column for column in range(clock.CONTENT) if not np.isnan(table[:, column]).any()]
     # ContentTime is often the time of reconstruction, so it is believed only of namesakes with no other clock.
-    if not present and len(set(map(_title, volumes))) == 1 and not np.isnan(table[:, clock.CONTENT]).any():
+    if not present and len(set(map(title, volumes))) == 1 and not np.isnan(table[:, clock.CONTENT]).any():
         present = [clock.CONTENT]
     moments = [(z, row.tobytes()) for z, row in zip(geometry.slice_numbers(frames), table[:, present], strict=True)]
     return bool(present) and len(set(moments)) == len(set(zip(moments, owners, strict=True)))

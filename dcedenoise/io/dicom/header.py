@@ -29,6 +29,7 @@ _FLOAT_PIXEL_DATA = (0x7FE00008, 0x7FE00009)
 _UNDEFINED_LENGTH = 0xFFFFFFFF
 _SEQUENCE_END = b"\xfe\xff\xdd\xe0"
 _MAX_FRAMES_IN_FILE = 2**20
+_DEPTHS, _SAMPLES = (1, 8, 12, 16, 32, 64), (None, 0, 1, 3, 4)  # all that DICOM has known, and unstated samples
 _RESCALE = ("RescaleSlope", "RescaleIntercept")
 _CUT_SHORT = "is cut short before its pixels"
 
@@ -37,6 +38,21 @@ _Shared = TypeVar("_Shared", bound=Hashable)
 
 class NotAnImageError(InputError):
     """The file is of no use to us, which is no fault of the series around it. The message is the reason."""
+
+
+class NotDicomError(NotAnImageError):
+    """Nothing in the file shows it to be DICOM. Only its name can tell whether it once was."""
+
+    def __init__(self) -> None:
+        super().__init__("not an image in a format that is read")
+
+
+class UnusablePixelsError(NotAnImageError):
+    """An image whose pixels are not read. That is a loss if a readable series has its UID and image type."""
+
+    def __init__(self, reason: str, dataset: Dataset) -> None:
+        super().__init__(reason)
+        self.series_uid, self.image_type = text(dataset, "SeriesInstanceUID"), text(dataset, "ImageType")
 
 
 class HeaderReader:
@@ -62,15 +78,15 @@ class HeaderReader:
         size = stream.seek(0, 2)
         # Without a preamble, a dataset begins with group 2 or 8, in either byte order.
         if start[128:] != b"DICM" and start[:2] not in (b"\2\0", b"\x08\0", b"\0\x08"):
-            if size < 132 and not any(start) and Path(path).suffix.lower() in (".dcm", ".ima"):
-                return Damaged(path, _CUT_SHORT)
-            raise NotAnImageError("not an image in a format that is read")
+            raise NotDicomError
         dataset, tag, length = _read_to_pixels(stream)
         offset = stream.tell() + (8 if dataset.original_encoding[0] else 12)
         if "LOCALIZER" in text(dataset, "ImageType"):
             raise NotAnImageError("a localizer")
         if tag is None:
             return _without_pixels(path, dataset, has_preamble=start[128:] == b"DICM")
+        if word(dataset, "BitsAllocated") not in _DEPTHS or word(dataset, "SamplesPerPixel") not in _SAMPLES:
+            return Damaged(path, "does not say how its pixels are stored", text(dataset, "SeriesInstanceUID"))
         _check_usable(dataset, tag)
         pixels = self._share(_pixel_format(dataset))
         count = int(number(dataset, "NumberOfFrames", 1)) or 1
@@ -195,21 +211,23 @@ def _without_pixels(path: str, dataset: Any, *, has_preamble: bool) -> Damaged:
     if "Image Storage" in sop_class.name or (unknown and "PhotometricInterpretation" in dataset) or cut_early:
         # The last element read may itself be cut.
         return Damaged(path, _CUT_SHORT, text(dataset, "SeriesInstanceUID") if "SeriesNumber" in dataset else "")
+    if unknown and "SeriesInstanceUID" not in dataset:
+        raise NotDicomError
     raise NotAnImageError("holds no image" + ("" if unknown else f" ({sop_class.name})"))
 
 
 def _check_usable(dataset: Dataset, tag: int) -> None:
-    if (word(dataset, "SamplesPerPixel") or 1) > 1 or "PALETTE" in text(dataset, "PhotometricInterpretation"):
-        raise NotAnImageError(COLOUR)
     image_type = text(dataset, "ImageType")
     if any(mark in image_type for mark in ("SCREEN SAVE", "DOSE_INFO", "CT_SOM5 PROT")):
         raise NotAnImageError("a dose report or screen capture")
+    if (word(dataset, "SamplesPerPixel") or 1) > 1 or "PALETTE" in text(dataset, "PhotometricInterpretation"):
+        raise UnusablePixelsError(COLOUR, dataset)
     if "MOSAIC" in image_type:
         raise NotAnImageError("a Siemens mosaic. Convert it to NIfTI with dcm2niix.")
     if tag in _FLOAT_PIXEL_DATA or word(dataset, "BitsAllocated") not in (8, 16, 32):
-        raise NotAnImageError("its pixels are not 8, 16 or 32-bit integers. Convert it to NIfTI.")
+        raise UnusablePixelsError("its pixels are not 8, 16 or 32-bit integers. Convert it to NIfTI.", dataset)
     if item(dataset, "ModalityLUTSequence") is not None:
-        raise NotAnImageError("its values go through a look-up table, not a slope. Convert it to NIfTI.")
+        raise UnusablePixelsError("its values go through a look-up table, not a slope. Convert it to NIfTI.", dataset)
 
 
 def _pixel_format(dataset: Any) -> PixelFormat:

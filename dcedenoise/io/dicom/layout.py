@@ -99,12 +99,12 @@ def _drop_renumbered_copies(frames: list[Frame], copies: dict[Frame, list[Frame]
     if clock.coarse_clock(readings, slices) is None or any(clock.is_distinct(c, slices) for c in clocks.T):
         return frames
     kept: dict[object, Frame] = {}
-    with PixelReader() as pixels:
-        for z, frame, row in zip(slices, frames, clocks, strict=True):
-            first = kept.setdefault((z, row.tobytes()), frame)
-            cut = first.file.truncated or frame.file.truncated
-            if first is not frame and (cut or not pixels.same(first, frame)):
-                return frames
+    pixels = PixelReader()
+    for z, frame, row in zip(slices, frames, clocks, strict=True):
+        first = kept.setdefault((z, row.tobytes()), frame)
+        cut = first.file.truncated or frame.file.truncated
+        if first is not frame and (cut or not pixels.same(first, frame)):
+            return frames
     for z, frame, row in zip(slices, frames, clocks, strict=True):
         if (first := kept[z, row.tobytes()]) is not frame:
             copies.setdefault(first, []).append(frame)
@@ -136,12 +136,13 @@ def _faults(
         for number, frame in [(n, frame) for n, frame in enumerate(frames) if frame.file.truncated][:1]
     ]
     names = "; ".join(f"{Path(file.path).name} {file.reason}" for file in damaged[:3])
+    series_numbers = np.array([frame.file.series.number for frame in frames])
     left = np.setdiff1d(np.arange(len(frames)), numbers)
     if left.size:
         left = left[np.argsort(order.keys[left], kind="stable")]
         absent = _first_absent(order.keys[left], slices[left], slices, len(numbers) > 0)
         faults.append(f"the volume at {when(left[0])} has no image of {place(absent)}" + f" ({names})" * bool(names))
-    elif (before := volumes.skipped_volume(order, readings, numbers)) is not None:
+    elif (before := volumes.skipped_volume(order, readings, series_numbers, numbers)) is not None:
         between = f"between {when(numbers[before, 0])} and {when(numbers[before + 1, 0])}"
         faults.append(f"an image of {place(0)} is missing {between}" + f" ({names})" * bool(names))
     return faults + [names] * bool(names)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from pydicom import config, dcmread, uid
@@ -95,18 +95,10 @@ def _unscale(values: np.ndarray, frame: Frame) -> np.ndarray:
 
 
 class PixelReader:
-    """Reads stored values. Use it in a `with` block, which ends the decoder's process if one was needed."""
+    """Reads stored values, and keeps the last deflated file unpacked for its next frame."""
 
     def __init__(self) -> None:
-        self._process: decoder.DecoderProcess | None = None
         self._inflated: tuple[File, bytes] | None = None
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._process:
-            self._process.close()
 
     def same(self, a: Frame, b: Frame) -> bool:
         return np.array_equal(self.read(a) * a.slope + a.intercept, self.read(b) * b.slope + b.intercept)
@@ -153,9 +145,8 @@ class PixelReader:
         request = str(Path(file.path).absolute()), file.offset, pixels.syntax, frame.index, options
         if pixels.syntax == uid.RLELossless:  # decoded in Python
             return _without_spare_bits(decoder.decode(*request), pixels)
-        self._process = self._process or decoder.DecoderProcess()
         try:
-            return self._process.decode(*request)
+            return decoder.decode_apart(*request)
         except decoder.DecodingError as error:
             name, cause = uid.UID(pixels.syntax).name, cause_of(error)
             raise refusal(file.path, f"its {name} pixels cannot be decoded ({cause}). {_DECOMPRESS}") from None

@@ -32,17 +32,17 @@ class DicomOrigin(Origin):
         table, kind = self.layout.table[:, start:stop], self.layout.table[0, 0].kind
         values = np.empty((*table.shape, kind.rows, kind.columns), np.float32)
         padding = np.zeros(values.shape[1:], bool)
-        with PixelReader() as pixels:
-            for z, frames in enumerate(table.T):
-                stored = [self._read(pixels, frame) for frame in frames]
-                for t, frame in enumerate(frames):
-                    rescale(stored[t], frame, values[t, z])
-                rim = np.broadcast_to(find_rim(values[:, z]), padding[z].shape)
-                for frame, words in zip(frames, stored, strict=True):
-                    declared = is_padding(words, frame.file.format)
-                    mask = rim if declared is None else rim | declared
-                    padding[z] |= mask
-                    self._remember(frame, mask, words[mask])
+        pixels = PixelReader()
+        for z, frames in enumerate(table.T):
+            stored = [self._read(pixels, frame) for frame in frames]
+            for t, frame in enumerate(frames):
+                rescale(stored[t], frame, values[t, z])
+            rim = np.broadcast_to(find_rim(values[:, z]), padding[z].shape)
+            for frame, words in zip(frames, stored, strict=True):
+                declared = is_padding(words, frame.file.format)
+                mask = rim if declared is None else rim | declared
+                padding[z] |= mask
+                self._remember(frame, mask, words[mask])
         return Slab(values, padding if padding.any() else None)
 
     def padding_of(self, t: int, z: int) -> Padding | None:
@@ -68,7 +68,9 @@ class DicomOrigin(Origin):
             self._padding[frame] = Padding(self._masks.setdefault(bits, bits), kept)
 
 
-def open_frames(folder: Path, frames: list[Frame], damaged: list[Damaged], options: Options) -> Series:
+def open_frames(
+    folder: Path, frames: list[Frame], damaged: list[Damaged], notes: list[str], options: Options
+) -> Series:
     for file in {frame.file.format: frame.file for frame in frames}.values():
         check_decodable(file)
     layout = arrange(folder, frames, damaged, options)
@@ -79,7 +81,7 @@ def open_frames(folder: Path, frames: list[Frame], damaged: list[Damaged], optio
     if options.axes and options.axes.lower() not in fitting:
         raise refusal(folder, f"its headers say {by(shape)}, which the axes {options.axes!r} cannot change. Omit them.")
     measured = geometry.measure(folder, layout.table)
-    notes = layout.notes + measured.notes
+    notes = layout.notes + measured.notes + notes
     if (count := len({frame.file.series.key for frame in layout.table.flat})) > 1:
         notes.insert(0, f"Merged {count} series, one for each time point.")
     files = list(dict.fromkeys(frame.file.path for frame in frames)) + [file.path for file in damaged]

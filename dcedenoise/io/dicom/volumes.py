@@ -108,9 +108,8 @@ def _sweeps(keys: np.ndarray, instances: np.ndarray, slices: np.ndarray) -> np.n
     # A shuttle scan repeats a slice where it turns round. With two slices, so does every loss.
     if size > 2 and 2 * np.sum(np.diff(places) == 0) >= np.bincount(slices).max() - 1:
         alike |= (firsts == lasts[model]) & (lasts == firsts[model])
-    longest = np.quantile(spans[alike], 0.25, method="lower") * (
-        1 + 0.75 / max(1, size - 1)
-    )  # less than one image more
+    usual = np.quantile(spans[alike], 0.25, method="lower")
+    longest = usual * (1 + 0.75 / max(1, size - 1))  # less than one image more
     runs, free = [], 0
     for start in starts[(spans == 0) | (alike & (spans <= longest))]:
         if start >= free:
@@ -130,19 +129,30 @@ def _starts_of_runs(places: list[int], size: int) -> Iterator[int]:
             yield start
 
 
-def skipped_volume(order: clock.Order, readings: np.ndarray, table: np.ndarray) -> int | None:
-    """The volume after which a whole one is missing: a counter jumps there, and so does the clock if there is one."""
+def skipped_volume(order: clock.Order, readings: np.ndarray, series: np.ndarray, table: np.ndarray) -> int | None:
+    """The volume after which a whole one is missing: a counter jumps there, and so does the clock if there is one.
+
+    `series` is each frame's SeriesNumber, which counts the volumes where each is a series.
+    """
+    if len(table) < 3:
+        return None
     pauses = np.diff(order.keys[table].mean(axis=1))
     suspect = None
-    for counter in readings.T[len(clock.CLOCKS) :]:
+    for column, counter in enumerate([series, *readings.T[len(clock.CLOCKS) :]]):
         steps = np.diff(counter[table].sum(axis=1))
-        if len(steps) < 3 or not steps.min() > 0 or np.mean(regular := steps == steps.min()) <= 0.5:
+        steps = steps * np.sign(steps[0])  # numbers may count down
+        if not steps.min() > 0:
             continue
-        if regular.all() and order.in_seconds:
+        regular, is_series = steps == steps.min(), column == 0
+        if regular.all() and order.in_seconds and not is_series:
             return None
         jumps = steps >= 2 * steps.min()
         if order.in_seconds:
             jumps &= pauses > 1.5 * pauses[regular].min()
+        # Other scans take series numbers too, and a few steps set no rule: the clock must then jump by just as much.
+        if is_series or len(steps) < 3 or regular.mean() <= 0.5:
+            paces = pauses / (steps / steps.min())
+            jumps &= order.in_seconds & np.isclose(paces[:, None], pauses[regular], rtol=0.15).any(axis=1)
         if jumps.any() and suspect is None:
             suspect = int(jumps.argmax())
     return suspect

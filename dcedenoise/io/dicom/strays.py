@@ -1,0 +1,95 @@
+"""Notice images that grouping parted from their series, as one wrong byte in a header will."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from dcedenoise.io.dicom import clock, geometry
+from dcedenoise.io.dicom.grouping import title
+from dcedenoise.io.dicom.records import Damaged, Frame
+from dcedenoise.io.messages import printable
+
+# Two reconstructions of one moment may differ in these.
+_OF_THE_MOMENT = [column for column in range(len(clock.NAMES)) if column not in (clock.CONTENT, clock.INSTANCE)]
+_WORDS = {"study": "study UID", "image_type": "image type", "contrast": "echo or energy", "ours": "maker"}
+
+
+class Strays(NamedTuple):
+    lost: list[Damaged]  # images that the series lacks
+    notes: list[str]  # on images that only share its UID
+
+
+def find_strays(groups: list[list[Frame]], folders: list[Path]) -> Iterator[Strays]:
+    """For each group, among the groups in or below its folder that have at most half as many images."""
+    below = defaultdict(list)
+    for frames, folder in zip(groups, folders, strict=True):
+        for above in (folder, *folder.parents):
+            below[above].append(frames)
+    for frames, folder in zip(groups, folders, strict=True):
+        strays = Strays([], [])
+        uids = {frame.file.series.uid for frame in frames} - {""}
+        for other in below[folder]:
+            if 2 * len(other) <= len(frames):
+                _examine(other, frames, other[0].file.series.uid in uids, strays)
+        yield strays
+
+
+def _examine(other: list[Frame], frames: list[Frame], shares_uid: bool, strays: Strays) -> None:
+    if not (shares_uid or _is_namesake(other, frames)):
+        return
+    paths = list(dict.fromkeys(frame.file.path for frame in other))
+    difference = _difference(other[0], frames[0])
+    if _is_lacking(other[0], frames, shares_uid):
+        strays.lost.extend(Damaged(path, f"belongs to the series, but differs in its {difference}") for path in paths)
+    elif shares_uid:
+        what = f"{len(other)} image(s) with this series' UID but another {difference}"
+        strays.notes.append(printable(f"Left out {what}, such as {Path(paths[0]).name}."))
+
+
+def _is_namesake(other: list[Frame], frames: list[Frame]) -> bool:
+    """Whether it is a lone file whose series UID may be what is corrupt, or one of a series for each time point."""
+    stray, first = other[0], frames[0]
+    if any(frame.file is not stray.file for frame in other):
+        return False
+    own, theirs = stray.file.series, first.file.series
+    related = stray.kind == first.kind or own.frame_of_reference == theirs.frame_of_reference != ""
+    if any(frame.file.series.key != theirs.key for frame in frames):
+        return related and title(other) == title(frames)
+    return related and own.number in (theirs.number, 0) and own.description == theirs.description
+
+
+def _is_lacking(stray: Frame, frames: list[Frame], shares_uid: bool) -> bool:
+    """Whether it would add to the series, unlike a reference view, a computed map or a second reconstruction."""
+    first = frames[0]
+    origins = {frame.kind.image_type.partition("\\")[0] for frame in (stray, first)}
+    if origins == {"ORIGINAL", "DERIVED"} or stray.kind.ours != first.kind.ours:
+        return False
+    distances = np.linalg.norm(geometry.corners(frames) - geometry.corners([stray]), axis=1)
+    here = [frames[number] for number in np.flatnonzero(distances <= 2 * geometry.tolerance(first.plane))]
+    if not here:
+        return stray.position is None or (shares_uid and geometry.same_plane(first.plane, stray.plane))
+    if any(frame.readings.tobytes() == stray.readings.tobytes() for frame in here):
+        return False
+    moments = {_moment(frame) for frame in here}
+    return len(moments) < len(here) or _moment(stray) not in moments
+
+
+def _moment(frame: Frame) -> bytes:
+    return np.array(frame.readings)[_OF_THE_MOMENT].tobytes()
+
+
+def _difference(stray: Frame, frame: Frame) -> str:
+    """The attribute's name only: its value may be a patient's."""
+    for name, own, theirs in zip(frame.kind._fields, stray.kind, frame.kind, strict=True):
+        if own != theirs:
+            return _WORDS.get(name, name)
+    if not geometry.same_plane(frame.plane, stray.plane):
+        return "orientation, spacing or thickness"
+    if stray.position is None and frame.position is not None:
+        return "position"
+    return "folder" if stray.file.series == frame.file.series else "UIDs"
