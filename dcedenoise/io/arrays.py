@@ -31,7 +31,11 @@ def settle_axes(path: str, shape: tuple[int, ...], declared: str | None, given: 
     """One letter of "tzyx" for each axis of `shape`, slowest first."""
     if not 2 <= len(shape) <= 4:
         raise refusal(path, f"has {len(shape)} axes ({by(shape)}). Save 2 to 4: time, slices, rows and columns.")
-    examples = {2: "yx", 3: "tyx for frames in time, or zyx for the slices of a volume", 4: "tzyx or ztyx"}
+    examples = {
+        2: "yx",
+        3: "tyx for frames in time, or zyx for the slices of a volume",
+        4: "tzyx, ztyx, or xyzt as in nibabel",
+    }
     advice = f"Name them, slowest first, with --axes (axes=): {examples[len(shape)]}."
     axes = given.lower() if given else declared
     if axes is None:

@@ -7,7 +7,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import partial
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +23,7 @@ from dcedenoise.io.padding import with_padding
 from dcedenoise.io.source import Options, Origin, PutPlane, Source
 from dcedenoise.series import Series, Slab
 
-_NUMBER = re.compile(r"[0-9]+(?:\.[0-9]+)?")
+_NUMBER = re.compile(r"[0-9]+(?:\.[0-9]+)*")
 
 
 @dataclass(kw_only=True)
@@ -86,7 +88,7 @@ def open_stack(files: list[str], options: Options) -> Series:
 
 def _arrange(folder: str, files: list[str], options: Options, notes: list[str]) -> np.ndarray:
     """The paths in order: along one axis, or two where the names count both time and slices."""
-    numbered = {tuple(map(float, _NUMBER.findall(Path(file).stem))): file for file in files}
+    numbered = dict(zip(_numbers(folder, files), files, strict=True))
     if len(numbered) < len(files):
         raise refusal(folder, "two frames have the same number in their names. Remove or rename one.")
     ordered = np.array([numbered[key] for key in sorted(numbered)], object)
@@ -107,6 +109,24 @@ def _arrange(folder: str, files: list[str], options: Options, notes: list[str]) 
     if not options.axes:
         notes.append("The numbered pictures are taken as time. For slices, give --axes zyx.")
     return ordered
+
+
+def _numbers(folder: str, files: list[str]) -> list[tuple[Fraction, ...]]:
+    """The numbers in each name. A dot is a decimal point in `t1.25`, but only a separator in `scan1.12` or a UID."""
+    columns: list[list[Fraction]] = []
+    for texts in zip(*(_NUMBER.findall(Path(file).stem) for file in files), strict=True):
+        parts = [[Fraction(part) for part in text.split(".")] for text in texts]
+        apart = [list(column) for column in zip_longest(*parts, fillvalue=Fraction(0))]
+        one_prefix = len(apart) == 2 and len(set(apart[0])) == 1 < len(set(apart[1]))
+        if len(apart) > 2 or (one_prefix and np.mean(np.diff(sorted(set(apart[1]))) == 1) >= 0.5):
+            columns += apart
+            continue
+        columns.append([Fraction(text) for text in texts])
+        fractions = all(re.fullmatch(r"0(\.0|\.[0-9]*[1-9])?", text) for text in texts)  # as 0.25 and 0.5 plainly are
+        if one_prefix and not fractions and (np.argsort(np.array(apart[1])) != np.argsort(np.array(columns[-1]))).any():
+            cause = "the frames' order depends on whether the dot in their names is a decimal point"
+            raise refusal(folder, f"{cause}. Rename them with equally many digits.")
+    return list(zip(*columns, strict=True))
 
 
 @contextmanager

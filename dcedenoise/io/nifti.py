@@ -96,6 +96,8 @@ def open_file(path: str, options: Options) -> Series:
         series.notes.append("The third axis is taken as slices, as NIfTI defines it. If it is time, give --axes tyx.")
     for extension in header.extensions if axes == declared else ():
         arrays.unpack_extras(extension.content, series)
+    if series.times is None and axes == "tzyx" and shape[0] > 1 and (step := header["pixdim"][4]) not in (0, 1):
+        series.notes.append(f"The time step of {step:g} has no unit of time, so the frames' times are unknown.")
     return series
 
 

@@ -15,6 +15,8 @@ from dcedenoise.io.messages import by, parsing, refusal
 from dcedenoise.io.source import Options, Origin, PutPlane
 from dcedenoise.series import Series
 
+_FEW = 15  # fewer than any real image has rows
+
 
 def open_file(path: str, options: Options) -> Series:
     with parsing(path, ".npy"), Path(path).open("rb") as file:
@@ -26,6 +28,8 @@ def open_file(path: str, options: Options) -> Series:
         advice = "Convert it to grey, or if the last axis is not colour, name the axes with --axes (axes=)."
         raise refusal(path, f"looks like a colour image ({by(stored)}). {advice}")
     declared = {2: "yx", 4: "tzyx"}.get(len(stored))
+    if len(stored) == 4 and min(stored[:2]) > max(min(stored[2:]), _FEW):
+        declared = None  # rows and columns seem to come first, as in an array from nibabel or MATLAB
     if len(stored) == 3 and stored[0] == 1:
         declared = "tyx"
     axes = arrays.settle_axes(path, stored, declared, options.axes)

@@ -37,16 +37,22 @@ def inspect(path: str) -> Picture:
         page: Any = tiff.pages.first
         colour = page.samplesperpixel > 1 or (page.photometric == tifffile.PHOTOMETRIC.PALETTE and not tiff.is_imagej)
         is_stack = tiff.pages.is_multipage or (tiff.imagej_metadata or {}).get("images", 1) > 1
+        is_stack |= tiff.is_shaped and page.axes == "SYX"  # how tifffile stores three or four frames
         return Picture(page.shape, page.dtype, colour, is_stack, is_signed(page.software))
 
 
 def load(path: str) -> np.ndarray:
-    import imageio.v3 as iio
+    if format_of(path) == "PNG":
+        import imageio.v3 as iio
 
-    with parsing(path, "a picture"):
-        if format_of(path) == "PNG":
+        with parsing(path, "PNG"):
             return iio.imread(Path(path), plugin="pillow")
-        return iio.imread(Path(path), plugin="tifffile", index=None, page=0)
+    import tifffile
+
+    from dcedenoise.io.pages import page_reader
+
+    with parsing(path, "TIFF"), tifffile.TiffFile(path) as tiff, page_reader(path, tiff.pages.first) as read:
+        return read(tiff.pages.first)
 
 
 def save(path: Path, plane: np.ndarray, source_dtype: np.dtype, description: str) -> None:

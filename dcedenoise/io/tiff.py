@@ -15,6 +15,7 @@ import tifffile
 from dcedenoise.io import arrays
 from dcedenoise.io.messages import parsing, quiet, refusal
 from dcedenoise.io.padding import with_padding
+from dcedenoise.io.pages import check_decodable, page_reader
 from dcedenoise.io.source import Options, Origin, PutPlane, is_signed, signature
 from dcedenoise.series import Series, Slab
 
@@ -34,6 +35,7 @@ def open_file(path: str, options: Options) -> Series:
         if "s" in named or "c" in named or stack.keyframe.photometric == tifffile.PHOTOMETRIC.PALETTE:
             _check_not_colour(path, stack, named, options)
         arrays.check_dtype(path, stack.dtype)
+        check_decodable(path, stack.keyframe)
         notes = []
         declared: str | None = named
         if not set(named) <= set("tzyx"):
@@ -81,8 +83,11 @@ def _check_not_colour(path: str, stack: Any, named: str, options: Options) -> No
     page = stack.keyframe
     if page.photometric == tifffile.PHOTOMETRIC.PALETTE and page.parent.is_imagej:
         return  # in ImageJ a palette is only the display's look-up table
-    if page.parent.is_shaped and named.startswith("s") and options.axes:
-        return  # tifffile stores an array of three or four frames as colour planes
+    if page.parent.is_shaped and named.endswith("syx"):
+        if options.axes:
+            return
+        cause = "is stored as colour planes, as tifffile stores any array of three or four frames or slices"
+        raise refusal(path, f"{cause}. If it is grey, name the axes with --axes (axes=); if not, save one channel.")
     if page.samplesperpixel > 1 or page.photometric == tifffile.PHOTOMETRIC.PALETTE:
         raise refusal(path, arrays.COLOUR)
     if "c" in named and not options.axes:
@@ -104,15 +109,15 @@ def _check_complete(path: str, tiff: Any, stored: tuple[int, ...]) -> None:
 
 
 def _read_pages(path: str, stored: tuple[int, ...], axes: str, start: int, stop: int) -> np.ndarray:
-    with parsing(path, "TIFF"), tifffile.TiffFile(path) as tiff:
+    with parsing(path, "TIFF"), tifffile.TiffFile(path) as tiff, page_reader(path, tiff.series[0].keyframe) as read:
         pages: Any = [page for stack in tiff.series for page in stack.pages]
         if not axes.endswith("yx") or len(pages) != math.prod(stored[:-2]):
-            whole = np.stack([stack.asarray() for stack in tiff.series]).reshape(stored)
+            whole = np.stack([read(page) for page in pages]).reshape(stored)
             return arrays.as_tzyx(whole, axes)[:, start:stop].astype(np.float32)
         numbers = arrays.as_tzyx(np.arange(len(pages)).reshape(*stored[:-2], 1, 1), axes)[:, start:stop, 0, 0]
         values = np.empty(numbers.shape + stored[-2:], np.float32)
         for place, number in np.ndenumerate(numbers):
-            values[place] = pages[number].asarray()
+            values[place] = read(pages[number])
         return values
 
 
