@@ -1,4 +1,4 @@
-"""What to show at first: the frame, the grey window and the range of the residual."""
+"""What to show at first: the grey window and the range of the residual."""
 
 from __future__ import annotations
 
@@ -51,17 +51,6 @@ def check_frame(frame: Any, frames: int) -> int:
     if not isinstance(frame, Integral) or not 0 <= int(frame) < frames:
         raise InputError(f"The frame is {frame!r}. Give a whole number from 0 to {frames - 1}.")
     return int(frame)
-
-
-def peak_frame(plane: Plane) -> int:
-    """The first frame near the peak of the most enhancing voxels. A slice's mean may peak long after the bolus."""
-    rows, columns = (indices[::7] for indices in np.nonzero(plane.size))
-    curves = plane.denoised[:, rows, columns].astype(float)
-    present = np.flatnonzero(np.isfinite(curves).all(axis=1))
-    if not rows.size or not present.size:
-        return 0
-    enhancement = np.percentile(curves[present] - curves[present[0]], 99.5, axis=1)
-    return int(present[np.argmax(enhancement >= 0.9 * enhancement.max())])
 
 
 def fitted_window(plane: Plane, frame: int, is_ct: bool) -> Window:

@@ -8,13 +8,14 @@ import matplotlib
 import numpy as np
 
 from dcedenoise.inspection import display, palette, report
+from dcedenoise.inspection.peak import peak_frame
 from dcedenoise.inspection.study import Study
 
 
 def page_settings(study: Study) -> dict[str, Any]:
     frames, slices, rows, columns = study.shape
     plane = study.plane(slices // 2)
-    frame = display.peak_frame(plane)
+    frame = peak_frame(plane)
     presets = {"fitted": display.fitted_window(plane, frame, study.is_ct), **(display.PRESETS if study.is_ct else {})}
     sigmas = plane.sigma[plane.sigma > 0]
     return {

@@ -34,6 +34,14 @@ class Plane(NamedTuple):
         return pair
 
 
+def looks_like_ct(unit: str, plane: Plane) -> bool:
+    """Arrays and most NIfTI files state no unit, but air near −1000 beside tissue gives Hounsfield units away."""
+    if unit:
+        return unit == "HU"
+    image = plane.original[len(plane.original) // 2]
+    return bool(np.mean((_AIR[0] < image) & (image < _AIR[1])) > 0.03 and np.mean(np.abs(image) < 200) > 0.05)
+
+
 class Study:
     def __init__(self, result: Result) -> None:
         if not isinstance(result, Result):
@@ -63,11 +71,7 @@ class Study:
 
     @cached_property
     def is_ct(self) -> bool:
-        """Arrays and most NIfTI files state no unit, but air near −1000 gives Hounsfield units away."""
-        if self.unit:
-            return self.unit == "HU"
-        image = self.plane(self.shape[1] // 2).original[self.shape[0] // 2]
-        return bool(np.mean((_AIR[0] < image) & (image < _AIR[1])) > 0.03 and np.mean(np.abs(image) < 200) > 0.05)
+        return looks_like_ct(self.unit, self.plane(self.shape[1] // 2))
 
     def _plane(self, z: int) -> Plane:
         def of_slice(array: Any) -> np.ndarray:

@@ -1,17 +1,19 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import dcedenoise
 from dcedenoise import phantom
 from dcedenoise.inspection import display
 from dcedenoise.inspection.orientation import Orientation, orient
-from dcedenoise.inspection.study import Study
+from dcedenoise.inspection.peak import peak_frame
+from dcedenoise.inspection.study import Plane, Study
 
 
 def test_an_array_in_hounsfield_units_opens_on_the_bolus_in_a_tissue_window():
     head = phantom.head(64, 16)
     study = Study(dcedenoise.denoise(phantom.scan(head.truth), max_size=21))
-    frame = display.peak_frame(study.plane(0))
+    frame = peak_frame(study.plane(0))
     assert frame == np.argmax(head.truth[:, head.regions["artery"]].mean(axis=1))
     low, high = display.fitted_window(study.plane(0), frame, study.is_ct).limits
     assert -200 < low < 20 and 80 < high < 400
@@ -37,3 +39,15 @@ def test_sides_follow_the_affine(across, down, expected):
     affine = np.eye(4)
     affine[:3, 0], affine[:3, 1] = across, down
     assert orient(affine) == expected
+
+
+@pytest.mark.parametrize("moved", [slice(0, 1), slice(13, 14), slice(2, None), slice(8, None)])
+@pytest.mark.parametrize(("shift", "degrees"), [(2, 0), (1.5, 3), (8, 0)])
+def test_a_displaced_frame_is_not_taken_for_the_peak(moved, shift, degrees):
+    head = phantom.head(64, 16)
+    frames = head.truth.copy()
+    turned = ndimage.rotate(frames[moved], degrees, (1, 2), reshape=False, order=1, cval=-1000)
+    frames[moved] = ndimage.shift(turned, (0, shift / 2, shift), order=1, cval=-1000)
+    frames, ones = phantom.scan(frames, sigma=5), np.ones((64, 64))
+    peak = np.argmax(head.truth[:, head.regions["artery"]].mean(axis=1))
+    assert peak_frame(Plane(frames, frames, None, ones, ones, ones)) == peak

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dcedenoise.inspection.display import fitted_window, peak_frame, residual_limit
+from dcedenoise.inspection.display import fitted_window, residual_limit
 from dcedenoise.inspection.orientation import orient
-from dcedenoise.inspection.study import Plane
+from dcedenoise.inspection.peak import peak_frame
+from dcedenoise.inspection.study import Plane, looks_like_ct
 from dcedenoise.pipeline import DenoisedSlice
 from dcedenoise.series import Series
 
@@ -37,8 +38,7 @@ def draw(done: DenoisedSlice, series: Series) -> Thumbnails:
     """At peak enhancement, the way up that a radiologist expects, with one window for before and after."""
     plane = Plane(done.original, done.image, None, done.size, done.stop, done.sigma)
     frame = peak_frame(plane)
-    is_ct = series.unit == "HU" or (not series.unit and _shows_air(done.image[frame]))
-    window, limit = fitted_window(plane, frame, is_ct), residual_limit(plane)
+    window, limit = fitted_window(plane, frame, looks_like_ct(series.unit, plane)), residual_limit(plane)
     if not (np.abs(done.image[frame] - window.level) < window.width / 2).any():  # no soft tissue: it would be blank
         window = fitted_window(plane, frame, is_ct=False)
     orientation = orient(series.affine)
@@ -61,11 +61,6 @@ def draw(done: DenoisedSlice, series: Series) -> Thumbnails:
         left=orientation.left,
         top=orientation.top,
     )
-
-
-def _shows_air(image: np.ndarray) -> bool:
-    """Most NIfTI files state no unit, but air at -1000 gives Hounsfield units away."""
-    return bool(np.mean(np.abs(image + 1000) < 100) > 0.03)
 
 
 def _encode(image: np.ndarray, black: float, white: float) -> str:

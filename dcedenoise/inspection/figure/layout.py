@@ -17,6 +17,7 @@ from dcedenoise.denoising import Result
 from dcedenoise.inspection import display, report
 from dcedenoise.inspection.closeup import closeup
 from dcedenoise.inspection.figure import charts, images, rings
+from dcedenoise.inspection.peak import peak_frame
 from dcedenoise.inspection.study import Study
 from dcedenoise.neighbourhood import locate
 
@@ -66,7 +67,7 @@ def draw(result: Result, voxel: Sequence[int], frame: int | None, window: Any) -
     study = Study(result)
     z, row, column = locate(voxel, study.shape[1:])
     plane = study.plane(z)
-    frame = display.peak_frame(plane) if frame is None else display.check_frame(frame, study.shape[0])
+    frame = peak_frame(plane) if frame is None else display.check_frame(frame, study.shape[0])
     window = display.fitted_window(plane, frame, study.is_ct) if window is None else display.parse_window(window)
     found = result.neighbourhood((z, row, column))
     box = closeup(found, study.spacing)
