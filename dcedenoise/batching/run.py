@@ -6,10 +6,12 @@ import os
 import re
 import secrets
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import fields
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +29,7 @@ from dcedenoise.errors import InputError, OutputError
 from dcedenoise.io.atomic import output_errors
 from dcedenoise.io.messages import printable, refusal
 from dcedenoise.io.walk import natural_key
-from dcedenoise.options import DEFAULTS, Options
+from dcedenoise.options import Options
 from dcedenoise.pipeline import Progress
 
 
@@ -43,24 +45,15 @@ def batch(
     clock: str | None = None,
     axes: str | None = None,
     allow_incomplete: bool = False,
-    sigma: float | None = None,
-    spacing: Sequence[float] | None = DEFAULTS.spacing,
-    alpha: float = DEFAULTS.alpha,
-    radius: float | None = DEFAULTS.radius,
-    max_size: int = DEFAULTS.max_size,
-    estimator: str | float = DEFAULTS.estimator,
-    refine: bool = DEFAULTS.refine,
-    backend: str = DEFAULTS.backend,
-    device: int | None = DEFAULTS.device,
-    threads: int | None = DEFAULTS.threads,
     progress: Progress | None = None,
     on_outcome: Callable[[Outcome], object] | None = None,
+    **options: Any,
 ) -> BatchResult:
     """Denoise every dynamic series under `root` into a mirrored tree, with summaries and a quality-control page.
 
     A series that fails does not stop the others and raises nothing: look at the result's `failed`. Each series
-    appears whole or not at all, and a second call does only what is missing or has changed. The options that are
-    not listed here are those of `read` and `denoise`. Each series gets its own noise estimate.
+    appears whole or not at all, and a second call does only what is missing or has changed. Each series gets its own
+    noise estimate.
 
     Args:
         root: The folder to search, at any depth. Nothing in it is changed.
@@ -70,33 +63,27 @@ def batch(
         maps: Save each series' maps beside it, in NAME.maps.
         workers: Series at a time on this machine, which share its cores. By default one, or one for each GPU.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
-        threads: CPU threads for each worker; by default, its share of the cores.
+        clock: As in `read`, for the DICOM series.
+        axes: As in `read`, for the files that it fits.
+        allow_incomplete: As in `read`.
         progress: Called with the samples finished and their total, over the whole job.
         on_outcome: Called once for each series, as soon as its outcome is known.
+        **options: Those of `denoise`, such as `max_size` or `backend`, but no `mask` and no map for `sigma`.
+            `threads` counts for each worker, and is by default its share of the cores.
 
     Raises:
         InputError: `root` holds no dynamic series, or an option cannot be used.
         OutputError: `output` or the summaries cannot be written.
         BackendError: The back end or the scheduler that was asked for cannot be used.
     """
-    _check_options(workers, scheduler, axes, sigma)
+    _check_options(workers, scheduler, axes)
+    method = _method(options)
     source, destination = _check_folders(root, output)
     request = Request(
         run=secrets.token_hex(8),
         root=source,
         ledger=Ledger(destination),
-        options=Options(
-            sigma=sigma,
-            spacing=spacing,
-            alpha=alpha,
-            radius=radius,
-            max_size=max_size,
-            estimator=estimator,
-            refine=refine,
-            backend=backend,
-            device=device,
-            threads=threads,
-        ),
+        options=method,
         clock=clock,
         axes=axes,
         allow_incomplete=allow_incomplete,
@@ -212,7 +199,7 @@ def _sole_use(ledger: Ledger) -> Iterator[None]:
         yield
 
 
-def _check_options(workers: object, scheduler: object, axes: str | None, sigma: float | None) -> None:
+def _check_options(workers: object, scheduler: object, axes: str | None) -> None:
     if workers is not None and not (isinstance(workers, Integral) and int(workers) >= 1):
         raise InputError(f"workers is {workers!r}. Give a whole number from 1.")
     if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
@@ -223,8 +210,16 @@ def _check_options(workers: object, scheduler: object, axes: str | None, sigma: 
         re.fullmatch("[tzyx]+", axes.lower()) and len(set(axes)) == len(axes) and set("yx") <= set(axes.lower())
     ):
         raise InputError(f"axes is {axes!r}. Name them slowest first, such as tyx or tzyx.")
-    if sigma is not None and np.ndim(sigma):
+
+
+def _method(options: dict[str, Any]) -> Options:
+    known = [option.name for option in fields(Options) if option.name != "mask"]
+    for name in options:
+        if name not in known:
+            raise TypeError(f"batch() takes no option {name!r}. Those of the method are {', '.join(known)}.")
+    if np.ndim(options.get("sigma", 0)):
         raise InputError("sigma is a map, which belongs to one series. Give a number, or leave it to be estimated.")
+    return Options(**options)
 
 
 def _check_folders(root: str | os.PathLike[str], output: str | os.PathLike[str]) -> tuple[Path, Path]:

@@ -1,6 +1,5 @@
 """`denoise`, `info` and `batch` as a user meets them."""
 
-import inspect
 import os
 import re
 import signal
@@ -53,10 +52,19 @@ def test_every_flag_reaches_the_method(run):
 
 def test_defaults_are_the_librarys():
     args = cli._parser().parse_args(["denoise", "in", "out"])
-    parameters = inspect.signature(dcedenoise.batch).parameters
     for name in (option.name for option in fields(Options)):
         assert getattr(args, name) == getattr(DEFAULTS, name)
-        assert name == "mask" or parameters[name].default == getattr(DEFAULTS, name)
+
+
+def test_a_batch_has_the_librarys_defaults_and_names_an_option_it_lacks(tmp_path):
+    source = patient(tmp_path / "root/p")
+    dcedenoise.batch(tmp_path / "root", tmp_path / "out")
+    expected = dcedenoise.denoise(dcedenoise.read(source)).image
+    np.testing.assert_allclose(dcedenoise.read(tmp_path / "out/p").data, expected, atol=0.501)
+    for name in ("mask", "maxsize"):
+        with pytest.raises(TypeError, match=f"no option '{name}'.*max_size"):
+            dcedenoise.batch(tmp_path / "root", tmp_path / "never", **{name: 5})
+    assert not (tmp_path / "never").exists()
 
 
 def test_notes_and_the_lack_of_noise_are_told(run, tmp_path):
