@@ -24,7 +24,9 @@ def run_on_cluster(jobs: list[Job], address: str) -> Generator[Event]:
     try:
         import distributed
     except ImportError as error:
-        raise BackendError('--scheduler needs Dask. Install it: pip install "dcedenoise[cluster]".') from error
+        raise BackendError(
+            '--scheduler needs Dask. In the dcedenoise checkout, run: pip install ".[cluster]"'
+        ) from error
     try:
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -12,6 +12,7 @@ from dcedenoise.noise.residuals import TILE, noise_images
 _SQUARE = TILE // 2
 _LONGEST_LAG = 5
 _LEVELLED_OFF = 1.06
+_WEAK = 0.3
 _LARGEST = 0.95
 
 
@@ -94,6 +95,12 @@ def between_slices(tiles: np.ndarray, next_tiles: np.ndarray) -> float:
         for sign in (1, -1)
     )
     return float(np.clip((total - difference) / (total + difference), 0, _LARGEST)) if total > 0 else 0.0
+
+
+def reach(in_plane: np.ndarray) -> int:
+    """The lag from which voxels are nearly independent, along rows and columns."""
+    strong = np.maximum(in_plane[LAGS, LAGS:], in_plane[LAGS:, LAGS]) > _WEAK
+    return int(np.argmin([*strong, False]))
 
 
 def _steps(squares: np.ndarray, row: int, column: int) -> np.ndarray:

@@ -16,6 +16,7 @@ _SAMPLED_SLICES = 4
 _SAMPLED_FRAMES = 64
 _MANY_FRAMES = 8
 _SAMPLES_FOR_MAP = 2_000_000
+_FEWEST_GRID_POINTS = 200
 _SAMPLES_FOR_TEXTURE = 600_000
 _WEIGHT_OF_A_JERK = 2.0
 _FARTHEST = 1e6  # noise deviations at which a sample is clipped, so that no square overflows
@@ -88,7 +89,11 @@ def estimate(volume: Volume, poolable: np.ndarray, with_maps: bool, workers: int
             values, side = level.from_space(scaled(part, slice(None), slice(None)), probe, workers)
             return CoarseMap(values * (scale or 1.0), side)
         stride = int(np.ceil(np.sqrt(part.usable.size * len(frames) / _SAMPLES_FOR_MAP)))
-        grid = slice(stride // 2, None, stride)
+        stride = max(stride, correlation.reach(in_plane))
+        # A small mask must not slip between the points of the grid.
+        while stride > 1 and np.count_nonzero(part.usable[::stride, ::stride]) < _FEWEST_GRID_POINTS:
+            stride -= 1
+        grid = slice(None, None, stride)
         values, side, weight = level.from_time(scaled(part, grid, grid), workers)
         if part.z in sampled:
             tails.append(weight)

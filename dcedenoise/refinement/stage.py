@@ -10,7 +10,8 @@ from scipy import ndimage
 from dcedenoise import threads
 from dcedenoise.noise.estimate import Noise
 from dcedenoise.refinement import outliers, tiles
-from dcedenoise.refinement.blocks import BlockFilter, Pass
+from dcedenoise.refinement.blocks import SIDE, BlockFilter, Pass
+from dcedenoise.refinement.transients import restore_transients
 from dcedenoise.volume import Slice
 
 _PASSES = (Pass(shift=0, data_in_guide=0.3, threshold=5.0), Pass(shift=2, data_in_guide=0.0, threshold=0.7))
@@ -20,9 +21,9 @@ _FARTHEST = 1e12  # noise deviations at which samples are clipped, so that no sq
 
 
 def refine(part: Slice, image: np.ndarray, sigma: np.ndarray, noise: Noise, workers: int) -> None:
-    """Replaces the pilot in `image`, (T, H, W), wherever `sigma` is above 0."""
+    """Replaces the pilot in `image`, (T, H, W), wherever `sigma` is above 0. Under one block, the pilot stays."""
     usable = sigma > 0
-    if not usable.any():
+    if not usable.any() or min(usable.shape) < SIDE:
         return
     # Voxels that are left out stand in as copies of the nearest pilot, so they add no edge and leak no value.
     holes: Any = np.nonzero(~usable)
@@ -32,7 +33,6 @@ def refine(part: Slice, image: np.ndarray, sigma: np.ndarray, noise: Noise, work
     unit = np.float32(np.median(sigma[usable]))
     sigma = sigma / unit
     sigma[holes] = sigma[nearest]
-    blocks = BlockFilter(noise.texture)
     noisy_frames = np.flatnonzero(noise.factors)
 
     def scaled(values: np.ndarray) -> np.ndarray:
@@ -44,24 +44,19 @@ def refine(part: Slice, image: np.ndarray, sigma: np.ndarray, noise: Noise, work
     for frames in np.array_split(noisy_frames, -(-len(noisy_frames) // _LONGEST_RUN)):
         noisy, pilot = scaled(part.values[frames]), scaled(image[frames])
         noisy[:, *holes] = pilot[:, *holes] = pilot[:, *nearest]
-        factors = noise.factors[frames].astype(np.float32)[:, None, None]
         with threads.serial_blas():
-            refined = _refine_run(noisy, pilot, sigma, factors, noise.disturbance[frames], blocks, workers)
-        for frame, values in zip(frames, refined, strict=True):
-            np.copyto(image[frame], values * unit + part.typical, where=usable)
+            _refine_run(noisy, pilot, sigma, noise, frames, workers)
+        for frame, values in zip(frames, pilot, strict=True):
+            np.add(image[frame], (values - scaled(image[frame])) * unit, out=image[frame], where=usable)
 
 
 def _refine_run(
-    noisy: np.ndarray,
-    pilot: np.ndarray,
-    sigma: np.ndarray,
-    factors: np.ndarray,
-    disturbance: np.ndarray,
-    blocks: BlockFilter,
-    workers: int,
-) -> np.ndarray:
-    outliers.remove_streaks(noisy, pilot, sigma, factors, disturbance > 1)
-    scale = factors * disturbance.astype(np.float32)[:, None, None]
+    noisy: np.ndarray, pilot: np.ndarray, sigma: np.ndarray, noise: Noise, frames: np.ndarray, workers: int
+) -> None:
+    """Turns the pilot of these frames into the result, and spoils `noisy`."""
+    factors = noise.factors[frames].astype(np.float32)[:, None, None]
+    outliers.remove_streaks(noisy, pilot, sigma, factors, noise.disturbance[frames] > 1)
+    scale = factors * noise.disturbance[frames].astype(np.float32)[:, None, None]
 
     def prepare(rows: slice) -> None:
         outliers.remove_spikes(noisy[:, rows], pilot[:, rows], factors * sigma[rows])
@@ -69,7 +64,8 @@ def _refine_run(
         pilot[:, rows] /= scale
 
     threads.run(prepare, threads.spans(len(sigma), _BAND_ROWS), workers)
+    blocks = BlockFilter(noise.texture)
     for step in _PASSES:
         pilot[:] = tiles.filter_slice(noisy, pilot, sigma**2, blocks, step, workers)
+    restore_transients(noisy, pilot, noise.texture.tails, workers)
     pilot *= scale
-    return pilot

@@ -59,10 +59,10 @@ def _grid(method: Callable[..., np.ndarray], **choices: tuple[float, ...]) -> li
 def settings() -> dict[str, list[partial[np.ndarray]]]:
     """Each installed peer's name, with a denoiser for each setting."""
     peers = {
-        "TIPS": _grid(tips, width=(1, 1.5, 2.5, 4), strength=(1.4, 2, 2.8, 4, 5.6)),
+        "TIPS": _grid(tips, width=(1.5, 2.5, 4, 6), strength=(1.4, 2, 2.8, 4, 5.6)),
         "HYPR-LR": _grid(hypr_lr, width=(2, 3, 5, 7, 11)),
         "non-local means": _grid(non_local_means, patch=(3, 5), strength=(0.3, 0.45, 0.6, 0.8, 1.1, 1.5)),
     }
     if find_spec("dipy"):
-        peers["local PCA"] = _grid(local_pca, radius=(3, 5, 7), threshold=(1.8, 2.4, 3.2))
+        peers["local PCA"] = _grid(local_pca, radius=(3, 6, 10), threshold=(1.8, 2.4, 3.2))
     return peers

@@ -51,5 +51,5 @@ def test_job_survives_a_killed_worker(tmp_path):
 
 def test_says_how_to_install_dask(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(dcedenoise.BackendError, match=r"dcedenoise\[cluster\]"):
+    with pytest.raises(dcedenoise.BackendError, match=r"\.\[cluster\]"):
         dcedenoise.batch(patient(tmp_path / "root"), tmp_path / "out", scheduler="tcp://127.0.0.1:0", **QUICK)

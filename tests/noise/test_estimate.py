@@ -28,6 +28,19 @@ def test_level_and_correlation_of_ct_noise_over_anatomy(frames):
     assert found.texture.in_plane[LAGS, LAGS + 1] == pytest.approx(correlation, abs=0.12 if frames < 8 else 0.03)
 
 
+@pytest.mark.parametrize("blur", [1, 2, 3])
+def test_very_smooth_noise(blur):
+    data = ndimage.gaussian_filter(noise((40, 160, 160)), (0, blur, blur), mode="wrap")
+    result = denoise(data)
+    assert np.median(result.sigma) == pytest.approx(data.std(), rel=0.06)
+    assert np.median(result.size) > 100
+
+
+def test_a_mask_one_voxel_wide():
+    mask = np.arange(300)[:, None] == np.full(300, 101)
+    assert np.median(estimated(noise((40, 300, 300)), mask=mask)[0][mask]) == pytest.approx(1, rel=0.06)
+
+
 def test_the_map_follows_uneven_noise():
     level = np.linspace(5, 30, 128)
     sigma, _ = estimated(noise((30, 128, 128)) * level)

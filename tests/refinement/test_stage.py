@@ -65,16 +65,22 @@ def test_beside_a_region_without_noise():
     assert gain(HEAD.truth, noisy, HEAD.regions["head"] & ~LEFT & (np.arange(96) < 52)) < 0.9
 
 
-def test_peaks_are_kept_even_for_a_vessel_with_a_curve_of_its_own():
+@pytest.mark.parametrize("height", [110, 200])
+def test_peaks_are_kept_even_for_a_vessel_with_a_curve_of_its_own(height):
     truth = HEAD.truth.copy()
-    truth[27:30, 30:32, 60:62] += np.array([90, 200, 90])[:, None, None]
+    truth[27:30, 30:32, 60:62] += height * np.array([0.45, 1, 0.45])[:, None, None]
     error = denoise(truth + NOISE, refine=True).image - truth
-    assert abs(error[28, 30:32, 60:62].mean()) < 0.1 * 200
+    assert abs((error - NOISE)[28, 30:32, 60:62].mean()) < 0.1 * height
     artery = HEAD.regions["artery"]
     assert (
         abs(error[truth[:, artery].mean(axis=1).argmax(), artery].mean())
         < 0.015 * np.ptp(truth[:, artery], axis=0).mean()
     )
+
+
+def test_values_far_beyond_the_noise_are_kept():
+    data = noise((6, 24, 24), 1e3)
+    np.testing.assert_allclose(denoise(data, sigma=1e-20, refine=True).image, data, atol=1e-2)
 
 
 def test_neighbourhoods_still_describe_the_first_stage():

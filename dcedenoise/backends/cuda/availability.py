@@ -94,7 +94,7 @@ def _require_device(cupy: ModuleType, driver: tuple[int, int]) -> None:
 
 
 def _install(cuda: int) -> str:
-    return f'pip install "dcedenoise[cuda{min(cuda, max(_FIRST_DRIVERS))}]"'
+    return f'pip install ".[cuda{min(cuda, max(_FIRST_DRIVERS))}]" in the dcedenoise checkout'
 
 
 def _gist(error: Exception) -> str:

@@ -64,7 +64,7 @@ class CudaBackend:
             major, minor = cuda.nvrtc.getVersion()
             capability = self._properties["major"], self._properties["minor"]
             if major >= 13 and capability < _OLDEST_GPU_OF_CUDA_13:
-                cure = 'CUDA 13 has dropped this GPU. Uninstall CuPy, then pip install "dcedenoise[cuda12]".'
+                cure = 'CUDA 13 has dropped this GPU. Uninstall CuPy, then pip install ".[cuda12]" in the checkout.'
             else:
                 cure = f'Get a current NVRTC and its headers: pip install -U "cuda-toolkit[nvrtc,cudart]=={major}.*".'
             raise BackendError(

@@ -49,7 +49,7 @@ def test_auto_takes_a_gpu_that_works(machine):
 
 def test_no_driver(monkeypatch):
     monkeypatch.setattr(ctypes, "CDLL", raising(OSError()))
-    assert_unavailable(r"No NVIDIA driver.*dcedenoise\[cuda13\]")
+    assert_unavailable(r"No NVIDIA driver.*\.\[cuda13\]")
 
 
 def test_without_a_driver_cupy_is_not_imported():
@@ -81,7 +81,7 @@ def test_a_driver_too_old_for_any_cupy(monkeypatch):
 def test_a_driver_too_old_for_this_cupy(cuda, monkeypatch):
     monkeypatch.setattr(availability, "driver_version", lambda: (12, 4))
     cuda.runtime.getDeviceCount = raising(standin.CUDARuntimeError(35))
-    assert_unavailable(r"too old for this CuPy.*CUDA 12\.4.*dcedenoise\[cuda12\]")
+    assert_unavailable(r"too old for this CuPy.*CUDA 12\.4.*\.\[cuda12\]")
 
 
 def test_a_driver_that_does_not_start(cuda):
@@ -110,7 +110,7 @@ def test_a_broken_cupy(monkeypatch, tmp_path, remains, cause):
 
 def test_no_nvrtc(cuda):
     cuda.nvrtc.getVersion = raising(RuntimeError("libnvrtc.so.13 was not found"))
-    assert_unavailable(r"cannot load NVRTC.*dcedenoise\[cuda13\]")
+    assert_unavailable(r"cannot load NVRTC.*\.\[cuda13\]")
 
 
 def test_no_device(machine):
@@ -141,7 +141,7 @@ def test_a_failed_compile(machine, monkeypatch, error):
 def test_a_gpu_that_cuda_13_has_dropped(machine, monkeypatch):
     machine.capability = (7, 0)
     monkeypatch.setattr(machine.emulator, "build", raising(standin.CompileException("invalid value for -arch")))
-    assert_broken(r"dropped this GPU.*dcedenoise\[cuda12\]")
+    assert_broken(r"dropped this GPU.*\.\[cuda12\]")
 
 
 def test_a_gpu_that_is_taken(cuda):
