@@ -8,7 +8,7 @@ from scipy import ndimage
 from dcedenoise import threads
 
 _FEWEST_FRAMES = 12  # to measure each voxel's spread
-_HEART = (4.5, 5.7)  # standard errors at which a transient is real, in Gaussian and in Laplace noise
+_HEART = (5.0, 5.7)  # standard errors at which a transient is real, in Gaussian and in Laplace noise
 _FLANK = 2.5
 _DEVIATION_OF_MEAN_SIZE = 1.25
 _BAND_ROWS = 24

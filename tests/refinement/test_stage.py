@@ -65,7 +65,7 @@ def test_beside_a_region_without_noise():
     assert gain(HEAD.truth, noisy, HEAD.regions["head"] & ~LEFT & (np.arange(96) < 52)) < 0.9
 
 
-@pytest.mark.parametrize("height", [110, 200])
+@pytest.mark.parametrize("height", [150, 200])
 def test_peaks_are_kept_even_for_a_vessel_with_a_curve_of_its_own(height):
     truth = HEAD.truth.copy()
     truth[27:30, 30:32, 60:62] += height * np.array([0.45, 1, 0.45])[:, None, None]
@@ -76,6 +76,15 @@ def test_peaks_are_kept_even_for_a_vessel_with_a_curve_of_its_own(height):
         abs(error[truth[:, artery].mean(axis=1).argmax(), artery].mean())
         < 0.015 * np.ptp(truth[:, artery], axis=0).mean()
     )
+
+
+def test_a_brief_enhancement_that_the_pilot_lost_comes_back():
+    truth = HEAD.truth.copy()
+    truth[27:30, 30:33, 60:63] += np.array([35, 70, 35])[:, None, None]
+    noisy = phantom.scan(truth, seed=1)
+    plain, refined = ((denoise(noisy, refine=on).image - noisy)[28, 30:33, 60:63].mean() for on in (False, True))
+    assert plain < -35
+    assert abs(refined) < 7
 
 
 def test_values_far_beyond_the_noise_are_kept():

@@ -93,7 +93,7 @@ def test_a_driver_that_does_not_start(cuda):
 def test_no_cupy(monkeypatch, driver, extra):
     monkeypatch.setattr(availability, "driver_version", lambda: (driver, 0))
     monkeypatch.setitem(sys.modules, "cupy", None)
-    assert_unavailable(rf"CuPy is not installed.*dcedenoise\[cuda{extra}\]")
+    assert_unavailable(rf"CuPy is not installed.*\.\[cuda{extra}\]")
 
 
 @pytest.mark.parametrize(
