@@ -9,7 +9,6 @@ from functools import reduce
 
 import numpy as np
 
-from dcedenoise.noise.model import Texture
 from dcedenoise.noise.robust import cut_spikes
 
 FEWEST_FRAMES = 20  # with fewer, the tests need the level to tell a vessel from its surroundings
@@ -24,7 +23,7 @@ def own_level(counts: np.ndarray, factors: np.ndarray, sigma: np.ndarray) -> np.
     return values.sum(axis=0)
 
 
-def shared_level(level: np.ndarray, factors: np.ndarray, sigma: np.ndarray, texture: Texture) -> np.ndarray:
+def shared_level(level: np.ndarray, factors: np.ndarray, sigma: np.ndarray) -> np.ndarray:
     """Draws each level towards its surroundings' mean, as far as noise explains their spread (Lee's filter).
 
     The level is added back, so noise left in it would stay in every frame of the result.

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from dcedenoise import centring, threads
-from dcedenoise.noise.model import Texture
 from dcedenoise.timeblocks import TimeBlocks
 from dcedenoise.volume import Slice
 
@@ -28,7 +27,6 @@ class Coding:
     factors: np.ndarray  # their noise factors over their weights
     step: float  # in the input's units, for a frame with factor 1
     blocks: TimeBlocks
-    texture: Texture
 
     @property
     def steps(self) -> np.ndarray:
@@ -51,7 +49,7 @@ class Coding:
             own = threads.run(
                 lambda rows: centring.own_level(in_steps(rows), factors, sigma[rows]), self._bands(part), workers
             )
-            level = centring.shared_level(np.concatenate(own), factors, sigma, self.texture)
+            level = centring.shared_level(np.concatenate(own), factors, sigma)
 
         def fill(rows: slice) -> None:
             counts = in_steps(rows)

@@ -8,7 +8,7 @@ from dcedenoise.errors import InputError
 
 MAX_CANDIDATES = 20_000
 _CANDIDATES_PER_MEMBER = 2.1  # leaves a full neighbourhood to a voxel beside a straight edge
-_DISCS = (1, 5, 21, 57, 149, 377, 1005)  # whole discs of square pixels, so that a gradient adds no bias
+_DISCS = (1, 5, 21, 57, 149, 377)  # whole discs of square pixels, so that a gradient adds no bias
 _DEEPEST = 16  # slices to either side
 _SIMULTANEOUS = 0.1  # of the time between frames
 _EVENLY_SPACED = 0.25  # of the distance between slices

@@ -55,9 +55,7 @@ class Pipeline:
             sigmas = np.concatenate([coarse.values.ravel() for coarse in noise.maps])
         else:
             sigmas = volume.sigma[:, :: 1 + rows // 64, :: 1 + columns // 64]
-        self.coding = Coding(
-            frames, (noise.factors / noise.weights)[frames], choose_step(sigmas), self.plan.blocks, noise.texture
-        )
+        self.coding = Coding(frames, (noise.factors / noise.weights)[frames], choose_step(sigmas), self.plan.blocks)
 
     def slices(self, progress: Progress | None = None, out: np.ndarray | None = None) -> Iterator[DenoisedSlice]:
         """Each slice in turn; its image is a view of `out`, (T, Z, H, W), if that is given."""

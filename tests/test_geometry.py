@@ -26,7 +26,7 @@ def test_offsets_are_all_those_in_the_radius_by_distance_in_millimetres():
 
 def test_default_neighbourhoods_are_whole_discs():
     distances = np.linalg.norm(geometry.candidate_offsets((1, 1, 1), (0, 99, 99), None, 1024), axis=1)
-    for size in [*geometry.neighbourhood_sizes(1024)[1:-1], 1005]:
+    for size in geometry.neighbourhood_sizes(1024)[1:-1]:
         assert distances[size - 2] < distances[size - 1]
 
 

@@ -18,6 +18,7 @@ from dcedenoise.limits import check_shape
 from dcedenoise.series import Series, Slab
 
 COLOUR = "is a colour image. Convert it to grey, or save one channel on its own."
+_EXTRAS_VERSION = 1
 
 
 def check_dtype(path: str, dtype: np.dtype) -> None:
@@ -116,7 +117,7 @@ def time_step(times: np.ndarray | None) -> float | None:
 
 def pack_extras(like: Series | None, frames: int, description: str) -> str:
     """As JSON, what NIfTI and TIFF have no field for."""
-    extras: dict[str, Any] = {"description": description}
+    extras: dict[str, Any] = {"format_version": _EXTRAS_VERSION, "description": description}
     if like is not None and like.positions is not None:
         extras["positions"] = like.positions.tolist()
     if like is not None and frames == like.shape[0]:

@@ -24,11 +24,11 @@ def deviation(values: np.ndarray) -> np.ndarray:
     return total / np.where(kept > 0, kept * _GAUSSIAN_TRIMMED_MEAN, np.nan)
 
 
-def cells(images: np.ndarray, side: int, fill: float = np.nan) -> np.ndarray:
+def cells(images: np.ndarray, side: int) -> np.ndarray:
     """(n, H, W) cut into squares: (rows of cells, columns of cells, n, side, side)."""
     count, rows, columns = images.shape
     if rows % side or columns % side:
-        images = np.pad(images, ((0, 0), (0, -rows % side), (0, -columns % side)), constant_values=fill)
+        images = np.pad(images, ((0, 0), (0, -rows % side), (0, -columns % side)), constant_values=np.nan)
     return images.reshape(count, images.shape[1] // side, side, -1, side).transpose(1, 3, 0, 2, 4)
 
 

@@ -11,7 +11,7 @@ from dcedenoise.refinement.blocks import SIDE, STRIDE, BlockFilter, Pass
 _TILE = 64
 _RANK = (8, 20)  # fewest and most components
 _ABOVE_BULK = (1.3, 2.0)  # least and most times the median eigenvalue, for a component to count
-_DATA_IN_BASIS = 0.2
+_DATA_IN_BASIS = 0.2  # spreads the pilot's leftover noise evenly, so that it makes no components
 _BORROWED = 2.0  # weight of the whole slice's curves: a faint lesion's is plainer in other tissue than in its tile
 _WIDEST_RANGE = 1e5  # noise deviations; past it, float32 rounding in the transforms would outweigh the gain
 _SIGNIFICANT = 4.0  # standard errors
