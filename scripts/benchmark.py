@@ -101,13 +101,14 @@ def main() -> None:
     print(f"\nNoise estimation and calibration take {setup:.2f} s, and the kernel {kernel:.2f} s, of {alone:.2f} s.\n")
 
     print("| Slices | Seconds for each | Mean size | Working MB | with `refine` |\n| --- | ---: | ---: | ---: | ---: |")
-    for slices, thickness in ((1, 1.0), (SLICES // 2, 1.0), (SLICES, 1.0), (SLICES, 5.0)):
-        data, spacing = stack[:, :slices], (thickness, *[phantom.FIELD_MM / SIZE] * 2)
-        each = timed(partial(denoise, data, spacing=spacing)) / slices
+    for slices in (1, SLICES // 2, SLICES):
+        data, spacing = stack[:, :slices], (1.0, *[phantom.FIELD_MM / SIZE] * 2)
+        start = time.perf_counter()
         size = denoise(data, spacing=spacing).size.mean()
+        each = (time.perf_counter() - start) / slices
         memory = [working_megabytes(data, spacing=spacing, backend=args.backend, refine=on) for on in (False, True)]
         print(
-            f"| {slices} of {thickness:g} mm | {each:.2f} | {size:.0f} | {memory[0]:.0f} | {memory[1]:.0f} |",
+            f"| {slices} | {each:.2f} | {size:.0f} | {memory[0]:.0f} | {memory[1]:.0f} |",
             flush=True,
         )
 

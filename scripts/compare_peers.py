@@ -28,9 +28,8 @@ def denoise_all(case: cases.Case) -> dict[str, np.ndarray]:
         "default": dcedenoise.denoise(case.noisy).image,
         "refine": dcedenoise.denoise(case.noisy, refine=True).image,
     }
-    for name, settings in peers.settings().items():
-        tried = ((setting(case.noisy, case.sigma.astype(np.float32)), setting.keywords) for setting in settings)
-        images[name], best = min(tried, key=lambda pair: rmse(pair[0], case))
+    for name in peers.PEERS:
+        images[name], best = peers.tune(name, case.noisy, case.sigma, lambda image: rmse(image, case))
         print(f"{case.name}: {name} is best with {best}", file=sys.stderr)
     return images
 
@@ -71,7 +70,7 @@ def draw(case: cases.Case, images: dict[str, np.ndarray], path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--size", type=int, default=160, help="pixels to a side (default: %(default)s)")
+    parser.add_argument("--size", type=int, default=128, help="pixels to a side (default: %(default)s)")
     parser.add_argument("--real", type=Path, nargs="*", default=[], help="real series to add noise to")
     parser.add_argument("--picture", type=Path, help="draw the first phantom case to this file")
     args = parser.parse_args()

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache
 from importlib.util import find_spec
-from itertools import product
 
 import numpy as np
 from scipy import ndimage
@@ -52,17 +51,37 @@ def local_pca(frames: np.ndarray, sigma: np.ndarray, *, radius: int, threshold: 
     return np.moveaxis(localpca(volume, sigma=sigma[..., None], **options)[:, :, 0], -1, 0) + offset
 
 
-def _grid(method: Callable[..., np.ndarray], **choices: tuple[float, ...]) -> list[partial[np.ndarray]]:
-    return [partial(method, **dict(zip(choices, values, strict=True))) for values in product(*choices.values())]
+# Each setting's values in rising order. The search starts in the middle.
+PEERS: dict[str, tuple[Callable[..., np.ndarray], dict[str, tuple[float, ...]]]] = {
+    "TIPS": (tips, {"width": (0.7, 1, 1.5, 2.5, 4, 6, 9), "strength": (0.7, 1, 1.4, 2, 2.8, 4, 5.6, 8, 11)}),
+    "HYPR-LR": (hypr_lr, {"width": (1, 2, 3, 5, 7, 11, 15, 21)}),
+    "non-local means": (
+        non_local_means,
+        {"patch": (2, 3, 5, 7), "strength": (0.2, 0.3, 0.45, 0.6, 0.8, 1.1, 1.5, 2.1, 3)},
+    ),
+}
+if find_spec("dipy"):
+    PEERS["local PCA"] = local_pca, {"radius": (1, 2, 3, 6, 10, 14), "threshold": (1.1, 1.4, 1.8, 2.4, 3.2, 4.2, 5.6)}
 
 
-def settings() -> dict[str, list[partial[np.ndarray]]]:
-    """Each installed peer's name, with a denoiser for each setting."""
-    peers = {
-        "TIPS": _grid(tips, width=(1.5, 2.5, 4, 6), strength=(1.4, 2, 2.8, 4, 5.6)),
-        "HYPR-LR": _grid(hypr_lr, width=(2, 3, 5, 7, 11)),
-        "non-local means": _grid(non_local_means, patch=(3, 5), strength=(0.3, 0.45, 0.6, 0.8, 1.1, 1.5)),
-    }
-    if find_spec("dipy"):
-        peers["local PCA"] = _grid(local_pca, radius=(3, 6, 10), threshold=(1.8, 2.4, 3.2))
-    return peers
+def tune(
+    name: str, frames: np.ndarray, sigma: np.ndarray, error: Callable[[np.ndarray], float]
+) -> tuple[np.ndarray, dict[str, float]]:
+    """A peer's best image and its settings: it moves one setting by one step for as long as the error falls."""
+    method, ladders = PEERS[name]
+    lengths = [len(ladder) for ladder in ladders.values()]
+
+    def settings(steps: tuple[int, ...]) -> dict[str, float]:
+        return {key: ladder[step] for (key, ladder), step in zip(ladders.items(), steps, strict=True)}
+
+    @cache
+    def image(steps: tuple[int, ...]) -> np.ndarray:
+        return method(frames, sigma.astype(np.float32), **settings(steps))
+
+    best, previous = tuple(length // 2 for length in lengths), None
+    while best != previous:
+        previous = best
+        for axis, length in enumerate(lengths):
+            near = [step for step in (best[axis], best[axis] - 1, best[axis] + 1) if 0 <= step < length]
+            best = min(((*best[:axis], step, *best[axis + 1 :]) for step in near), key=lambda at: error(image(at)))
+    return image(best), settings(best)

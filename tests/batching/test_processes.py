@@ -62,7 +62,7 @@ def test_interruption_cleans_up_and_says_what_is_left(root, tmp_path, send, numb
     with batch(root, env=trap.environment) as run:
         worker = trap.caught()
         send(run.pid, number)
-        assert run.communicate()[1] == "dcedenoise: interrupted.\n"
+        assert run.communicate(timeout=120)[1] == "dcedenoise: interrupted.\n"
     assert run.returncode == 128 + number
     assert has_ended(worker) and not half_written(tmp_path / "out")
     assert summary(root) == {"a": "pending", "b": "pending"}
@@ -73,7 +73,7 @@ def test_dead_workers_are_replaced_and_a_deadly_series_fails_alone(root, tmp_pat
     patient(root / "a2/poison", 3)
     with batch(root, env=trap.environment) as run:
         os.kill(trap.caught(), signal.SIGKILL)
-        assert "died twice" in run.communicate()[1]
+        assert "died twice" in run.communicate(timeout=120)[1]
     assert run.returncode == 1
     assert summary(root) == {"a": "done", "a2/poison": "failed", "b": "done"}
     assert_complete(root)
@@ -86,8 +86,8 @@ def test_second_run_waits_for_the_first(root, tmp_path):
         with batch(root) as second:
             assert "Waiting" in second.stderr.readline()
             trap.release()
-            assert "2 done" in first.communicate()[0]
-            assert "2 skipped" in second.communicate()[0]
+            assert "2 done" in first.communicate(timeout=120)[0]
+            assert "2 skipped" in second.communicate(timeout=120)[0]
     assert first.returncode == second.returncode == 0
     assert_complete(root)
 
@@ -98,7 +98,7 @@ def test_input_that_changes_during_the_run_is_not_published(root, tmp_path):
         trap.caught()
         patient(root / "a", 9)
         trap.release()
-        assert "changed during the run" in run.communicate()[1]
+        assert "changed during the run" in run.communicate(timeout=120)[1]
     assert not (tmp_path / "out/a").exists()
 
 
@@ -108,7 +108,7 @@ def test_full_disk_keeps_the_old_result_and_a_rerun_mends_all(root, tmp_path):
     dcedenoise.batch(root, out, **QUICK)
     (tmp_path / "later").rename(root / "b")
     with batch(root, "--force", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1500, 1500))) as run:
-        errors = run.communicate()[1]
+        errors = run.communicate(timeout=120)[1]
     assert run.returncode == 1
     assert "failed   a: cannot be written" in errors and "Traceback" not in errors
     assert not (out / "b").exists() and not half_written(out)

@@ -151,7 +151,7 @@ def test_signals_leave_nothing(run, tmp_path, number):
     trap = Trap(tmp_path)
     with running("dcedenoise", "denoise", "in", "out", "--maps", *QUICK_FLAGS, env=trap.environment) as process:
         os.kill(trap.caught(), number)
-        assert process.communicate() == ("", "dcedenoise: interrupted.\n")
+        assert process.communicate(timeout=120) == ("", "dcedenoise: interrupted.\n")
     assert process.returncode == 128 + number
     assert {entry.name for entry in tmp_path.iterdir()} == {"in", "trap"}
 
