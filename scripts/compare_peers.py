@@ -57,7 +57,7 @@ def print_perfusion(case: cases.Case, images: dict[str, np.ndarray]) -> None:
 
 def draw(case: cases.Case, images: dict[str, np.ndarray], path: Path) -> None:
     frame = int(case.truth[:, case.inside].mean(axis=1).argmax())
-    figure = Figure(figsize=(2 * len(images) + 0.8, 4.4), layout="constrained")
+    figure = Figure(figsize=(2 * len(images) + 0.8, 4.4), layout="compressed")
     axes = figure.subplots(2, len(images), subplot_kw={"xticks": [], "yticks": []})
     for (name, image), above, below in zip(images.items(), *axes, strict=True):
         values = above.imshow(image[frame], cmap="gray", vmin=0, vmax=130)
@@ -65,7 +65,7 @@ def draw(case: cases.Case, images: dict[str, np.ndarray], path: Path) -> None:
         above.set_title(name)
     figure.colorbar(values, ax=axes[0], label="HU", pad=0.01)
     figure.colorbar(errors, ax=axes[1], label="error, HU", pad=0.01)
-    figure.savefig(path, dpi=90)
+    figure.savefig(path, dpi=90, bbox_inches="tight", metadata={"Software": None})
 
 
 def main() -> None:

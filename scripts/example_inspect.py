@@ -3,7 +3,6 @@
 from pathlib import Path
 
 import dcedenoise
-from dcedenoise.inspection import plot_voxel
 
 series = dcedenoise.read(Path(__file__).resolve().parents[1] / "data_samples" / "head")
 result = dcedenoise.denoise(series)
@@ -16,4 +15,4 @@ for test in found.tests:
     if not test.passed:
         print(f"Ring {test.ring} failed against rings 0 to {test.against}: {test.statistic:.1f} > {test.critical:.1f}")
 
-plot_voxel(result, voxel, window=(80, 180)).savefig("voxel.pdf")
+dcedenoise.plot_voxel(result, voxel, window=(80, 180)).savefig("voxel.pdf")
