@@ -11,13 +11,14 @@ if TYPE_CHECKING:
     from dcedenoise import io as io
     from dcedenoise.analysis.classes import TissueClasses, segment
     from dcedenoise.analysis.perfusion.curves import fit_curves
-    from dcedenoise.analysis.perfusion.maps import Perfusion, perfusion
+    from dcedenoise.analysis.perfusion.maps import Perfusion
     from dcedenoise.batching import BatchResult, batch
     from dcedenoise.core.motion import Motion
     from dcedenoise.core.series import Series
     from dcedenoise.denoising import Result, denoise
     from dcedenoise.inspection import plot_voxel
     from dcedenoise.io import read, write
+    from dcedenoise.mapping import perfusion
     from dcedenoise.median.backends.base import Stop
     from dcedenoise.median.neighbourhood import Neighbourhood
     from dcedenoise.registration import Registration, register
@@ -27,13 +28,14 @@ else:
     _NAMES = {
         "analysis.classes": ("TissueClasses", "segment"),
         "analysis.perfusion.curves": ("fit_curves",),
-        "analysis.perfusion.maps": ("Perfusion", "perfusion"),
+        "analysis.perfusion.maps": ("Perfusion",),
         "batching": ("BatchResult", "batch"),
         "core.motion": ("Motion",),
         "core.series": ("Series",),
         "denoising": ("Result", "denoise"),
         "inspection": ("plot_voxel",),
         "io": ("read", "write"),
+        "mapping": ("perfusion",),
         "median.backends.base": ("Stop",),
         "median.neighbourhood": ("Neighbourhood",),
         "registration": ("Registration", "register"),

@@ -12,15 +12,15 @@ import numpy as np
 
 from dcedenoise.core.axes import Axes, take
 from dcedenoise.core.errors import QualityWarning
+from dcedenoise.core.inputs import CheckedInput
 from dcedenoise.core.motion import Motion
 from dcedenoise.core.options import DEFAULTS, Options
-from dcedenoise.core.progress import reporting
-from dcedenoise.core.series import Series, Slab
-from dcedenoise.core.stages import DenoisedSlice, Progress
-from dcedenoise.core.volume import Volume
-from dcedenoise.devices.arrays import beside, empty_beside, on_host
+from dcedenoise.core.progress import Progress, reporting
+from dcedenoise.core.series import Invalid, Series, Slab
+from dcedenoise.core.stages import DenoisedSlice
 from dcedenoise.devices.examiner import DeviceExaminer
 from dcedenoise.devices.host import NumpyDevice
+from dcedenoise.devices.transfer import beside, empty_beside, on_host
 from dcedenoise.median.neighbourhood import Inspector, Neighbourhood
 from dcedenoise.pipeline import Pipeline
 
@@ -193,8 +193,8 @@ def run(data: Any, options: Options, progress: Progress | None = None) -> Result
 
     def keep_maps(done: DenoisedSlice) -> None:
         size[done.z], stop[done.z], sigma[done.z] = done.size, done.stop, done.sigma
-        if filled is not None and done.source.unseen is not None:
-            filled[:, done.z] = done.source.unseen
+        if filled is not None and (samples := Invalid.FILLED.where(done.source.invalid)) is not None:
+            filled[:, done.z] = samples
 
     findings = pipeline.run([keep_maps], progress, out=image)
     for warning in findings.warnings:
@@ -222,15 +222,15 @@ def pipeline_of(result: Result) -> Pipeline:
 
 
 def series_of(result: Result) -> Series:
-    """The denoised samples, with the input's clock, geometry and padding. Its slabs mark what was filled."""
+    """The denoised samples, with the input's clock, geometry and invalid samples."""
     result = in_our_order(result)[0]
-    source = Volume(result._run.data, result.options, DeviceExaminer(NumpyDevice())).series
+    source = CheckedInput(result._run.data, DEFAULTS, DeviceExaminer(NumpyDevice())).series
     image = on_host(result.image).reshape(source.shape)
     filled = None if result.filled is None else on_host(result.filled).reshape(source.shape)
 
     def load(start: int, stop: int) -> Slab:
-        unseen = None if filled is None else filled[:, start:stop]
-        return source.read_slab(start, stop)._replace(values=image[:, start:stop], unseen=unseen)
+        slab = source.read_slab(start, stop).with_values(image[:, start:stop])
+        return slab if filled is None else slab.marked(Invalid.FILLED, filled[:, start:stop])
 
     return replace(source, load=load)
 

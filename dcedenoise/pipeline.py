@@ -12,18 +12,19 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from dcedenoise.core import threads
+from dcedenoise.core.background import ReadAhead
 from dcedenoise.core.failures import check_room_for_scipy
+from dcedenoise.core.inputs import CheckedInput
 from dcedenoise.core.motion import Motion
 from dcedenoise.core.options import Options
-from dcedenoise.core.progress import part_of
-from dcedenoise.core.restoration import RestorationStage
-from dcedenoise.core.stages import DenoisedSlice, Progress, SliceStage, stream
+from dcedenoise.core.progress import Progress, ProgressSpan
+from dcedenoise.core.stages import DenoisedSlice, SliceStage, stream
 from dcedenoise.core.volume import Volume
-from dcedenoise.devices.arrays import at_home
-from dcedenoise.devices.download import DeliveryStage, DownloadStage
+from dcedenoise.devices.delivery import DeliveryStage, DownloadStage, RestorationStage
 from dcedenoise.devices.examiner import DeviceExaminer
 from dcedenoise.devices.host import best_on_host
 from dcedenoise.devices.passes import Array, Device
+from dcedenoise.devices.transfer import at_home
 from dcedenoise.median import backends
 from dcedenoise.median.backends.base import Backend
 from dcedenoise.median.procedure import Procedure
@@ -38,7 +39,11 @@ _SHARE_OF_MOTION = 0.5  # of the time, about, in a run that corrects it
 
 
 def correct_motion(
-    volume: Volume, options: Options, backend: Backend | None = None, progress: Progress | None = None
+    volume: CheckedInput,
+    options: Options,
+    backend: Backend | None = None,
+    progress: Progress | None = None,
+    ahead: ReadAhead | None = None,
 ) -> Motion | None:
     """Gives the volume aligned frames, if the options ask for that."""
     if not options.motion:
@@ -49,23 +54,24 @@ def correct_motion(
     stage = MotionStage(volume, options)
     backend = backend or backends.choose(options.backend, options.workers, options.device)
     aligned, remote, motion = stage.run(backend.device_for, progress)
-    volume.replace_series(aligned, remote)
+    volume.replace_series(ahead.of(aligned) if ahead else aligned, remote)
     return motion
 
 
 class Pipeline:
     """Constructing it does all that needs the whole volume; `run` then denoises slice by slice."""
 
-    def __init__(self, data: Any, options: Options, progress: Progress | None = None) -> None:
-        """A motion correction fills the first part of `progress`, and `run` the rest."""
+    def __init__(
+        self, data: Any, options: Options, progress: Progress | None = None, ahead: ReadAhead | None = None
+    ) -> None:
+        """A motion correction fills the first part of `progress`, and `run` the rest. `ahead` is for a series."""
         self.options = options
         self._host = best_on_host(options.workers)
-        self.volume = Volume(data, options, DeviceExaminer(self._host))
+        self.volume = Volume(ahead.of(data) if ahead else data, options, DeviceExaminer(self._host))
         with at_home(data):
             self.backend = backends.choose(options.backend, options.workers, options.device)
         self._voxels = math.prod(self.volume.shape[1:])
-        aligning = part_of(progress, 0, _SHARE_OF_MOTION, self._voxels)
-        self.motion = correct_motion(self.volume, options, self.backend, aligning)
+        self.motion = correct_motion(self.volume, options, self.backend, self._spans(progress)[0], ahead)
         self.noise = self._estimate()
         self.procedure = Procedure(self.volume, self.noise, options, self.backend)
 
@@ -82,13 +88,12 @@ class Pipeline:
 
         `out` may be a CuPy array. Without it, the images are on the host.
         """
-        finished, report = 0, part_of(progress, _SHARE_OF_MOTION if self.motion else 0, 1, self._voxels)
+        finished, report = 0, self._spans(progress)[1]
 
         def advance(voxels: int) -> None:
             nonlocal finished
             finished += voxels
-            if report:
-                report(finished, self._voxels)
+            report(finished, self._voxels)
 
         device = self.backend.device_for(self._working_bytes() + judging_bytes(self.volume.shape, bool(self.motion)))
         direct = None if self.volume.mixing else out  # independent frames do not fit there
@@ -109,6 +114,11 @@ class Pipeline:
                 del done  # or it would stay in memory while the next slice is made
         self.volume.forget()
         return quality.findings()
+
+    def _spans(self, progress: Progress | None) -> list[ProgressSpan]:
+        """For the motion correction, and for the rest."""
+        share = _SHARE_OF_MOTION if self.options.motion else 0
+        return ProgressSpan(progress, self._voxels).parts([share, 1 - share])
 
     def _estimate(self) -> Noise:
         """The noise is measured where the slices lie, so that none is uploaded twice. A single one can stay up."""

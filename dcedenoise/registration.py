@@ -10,15 +10,14 @@ import numpy as np
 
 from dcedenoise.core.axes import take
 from dcedenoise.core.errors import InputError, QualityWarning
+from dcedenoise.core.inputs import CheckedInput
 from dcedenoise.core.motion import Motion
 from dcedenoise.core.options import DEFAULTS, MOTIONS, Options
-from dcedenoise.core.progress import reporting
-from dcedenoise.core.series import Series
-from dcedenoise.core.stages import Progress
-from dcedenoise.core.volume import Volume
-from dcedenoise.devices.arrays import at_home, beside, on_host
+from dcedenoise.core.progress import Progress, reporting
+from dcedenoise.core.series import Invalid, Series
 from dcedenoise.devices.examiner import DeviceExaminer
 from dcedenoise.devices.host import NumpyDevice
+from dcedenoise.devices.transfer import at_home, beside, on_host
 from dcedenoise.pipeline import correct_motion
 
 
@@ -91,7 +90,7 @@ def register(
     options = Options(
         motion=motion, reference=reference, spacing=spacing, backend=backend, device=device, threads=threads
     )
-    volume = Volume(samples, options, DeviceExaminer(NumpyDevice()))
+    volume = CheckedInput(samples, options, DeviceExaminer(NumpyDevice()))
     with reporting(progress) as report, at_home(data):
         found = correct_motion(volume, options, progress=report)
     if found is None:
@@ -99,6 +98,6 @@ def register(
     if found.warning:
         warn(found.warning, QualityWarning, stacklevel=2)
     whole = (volume.remote or volume.series).read_slab(0, volume.shape[1])
-    filled = np.zeros(volume.shape, bool) if whole.unseen is None else whole.unseen
+    filled = whole.having(Invalid.FILLED)
     image, filled = (order.outward(beside(data, array.reshape(volume.given_shape))) for array in (whole.values, filled))
     return Registration(image, filled, found, options, order.letters)

@@ -11,7 +11,7 @@ from tests.scenes import varied
 
 def generated(slices):
     def load(start, stop):
-        return Slab(np.stack([varied((20, 48, 48), z) for z in range(start, stop)], axis=1).astype(np.float32), None)
+        return Slab(np.stack([varied((20, 48, 48), z) for z in range(start, stop)], axis=1).astype(np.float32))
 
     return Series(shape=(20, slices, 48, 48), spacing=(2, 1, 1), load=load)
 

@@ -17,9 +17,8 @@ from dcedenoise.batching.masks import MaskPattern
 from dcedenoise.core.errors import InputError, OutputError
 from dcedenoise.core.options import BODY, Options
 from dcedenoise.io.atomic import output_errors
-from dcedenoise.io.formats import either
+from dcedenoise.io.formats import either, format_choices
 from dcedenoise.io.messages import printable, refusal
-from dcedenoise.workflow.suffixes import format_choices
 
 
 def check_options(workers: object, scheduler: object, axes: str | None) -> None:

@@ -11,9 +11,9 @@ from dcedenoise.batching.jobs import Job
 from dcedenoise.batching.ledger import Record
 from dcedenoise.core.errors import InputError
 from dcedenoise.core.estimators import Estimator
+from dcedenoise.core.inputs import CheckedInput
 from dcedenoise.core.options import Options
 from dcedenoise.core.series import Series
-from dcedenoise.core.volume import Volume
 from dcedenoise.io.formats import format_named
 from dcedenoise.io.source import ReadOptions
 
@@ -62,7 +62,7 @@ def same_mask(job: Job, record: Record) -> bool:
 
 def _same_spacing(series: Series, *spacings: Any) -> bool:
     try:
-        then, now = (Volume(series, Options(spacing=spacing)) for spacing in spacings)
+        then, now = (CheckedInput(series, Options(spacing=spacing)) for spacing in spacings)
     except InputError:
         return False
     return np.allclose(then.spacing, now.spacing, _SAME_SPACING, 0) and then.positions is now.positions
@@ -72,7 +72,7 @@ def _same_times(then: Series, now: Series, *, are_written: bool) -> bool:
     """DICOM output keeps its source's clocks, and the method asks of times only which slices it may pool."""
     if are_written:
         return np.array_equal(np.asarray(then.times), np.asarray(now.times))
-    return np.array_equal(Volume(then, Options()).poolable, Volume(now, Options()).poolable)
+    return np.array_equal(CheckedInput(then, Options()).poolable, CheckedInput(now, Options()).poolable)
 
 
 def _same_slice(then: Series, now: Series, z: int) -> bool:

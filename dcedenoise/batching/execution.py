@@ -20,13 +20,14 @@ from dcedenoise.batching.quality.time_curves import TimeCurves, write_curves
 from dcedenoise.batching.review import renew_stamps, review
 from dcedenoise.core.errors import OutputError
 from dcedenoise.core.options import Options
+from dcedenoise.core.progress import Progress
 from dcedenoise.core.series import Series
-from dcedenoise.core.stages import DenoisedSlice, Progress
+from dcedenoise.core.stages import DenoisedSlice
 from dcedenoise.core.version import __version__
 from dcedenoise.io.messages import printable, refusal
-from dcedenoise.workflow import maps
+from dcedenoise.workflow import maps_folder
 from dcedenoise.workflow.files import denoise_to
-from dcedenoise.workflow.motion_maps import length_unit
+from dcedenoise.workflow.motion_files import length_unit
 from dcedenoise.workflow.perfusion.layout import folder_beside
 
 if TYPE_CHECKING:
@@ -156,6 +157,6 @@ def _publish(job: Job, record: Record, built: Path, workspace: Path) -> None:
 
 def _moves(job: Job, built: Path) -> list[tuple[Path, Path]]:
     """The series goes last, so that where it is, its maps are too."""
-    series, maps_folder, perfusion = ownership.destinations(job.request.ledger, job.target)
-    beside = [(maps.folder_for(built), maps_folder), (folder_beside(built), perfusion)]
+    series, maps, perfusion = ownership.destinations(job.request.ledger, job.target)
+    beside = [(maps_folder.folder_for(built), maps), (folder_beside(built), perfusion)]
     return [*((place, destination) for place, destination in beside if place.exists()), (built, series)]

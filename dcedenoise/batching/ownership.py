@@ -14,14 +14,14 @@ from dcedenoise.core.errors import OutputError
 from dcedenoise.io.destination import check_destination
 from dcedenoise.io.messages import printable
 from dcedenoise.io.walk import is_clutter
-from dcedenoise.workflow import maps
+from dcedenoise.workflow import maps_folder
 from dcedenoise.workflow.perfusion import layout
 
 
 def destinations(ledger: Ledger, target: str) -> tuple[Path, Path, Path]:
     """Of the series, of its maps and of its perfusion maps."""
     series = ledger.output / target
-    return series, maps.folder_for(series), layout.folder_beside(series)
+    return series, maps_folder.folder_for(series), layout.folder_beside(series)
 
 
 def files_in(place: Path) -> list[Path]:
@@ -37,8 +37,8 @@ def places_to_clear(job: Job, record: Record | None) -> list[Path]:
     Our maps of the result before go too, since they would no longer describe it.
     """
     ledger = job.request.ledger
-    series, maps_folder, perfusion = destinations(ledger, job.target)
-    places = [series, maps_folder] if job.request.maps or (record and record.maps) else [series]
+    series, maps, perfusion = destinations(ledger, job.target)
+    places = [series, maps] if job.request.maps or (record and record.maps) else [series]
     if job.request.perfusion or (record and record.outcome.perfusion):
         places.append(perfusion)
     for place in places:
@@ -53,8 +53,8 @@ def places_to_clear(job: Job, record: Record | None) -> list[Path]:
             raise OutputError(printable(f"{strangers[0]}: {cause}. {cure}"))
         if not place.is_dir():
             _check_signed(place)
-        elif place == maps_folder:
-            maps.check_replaceable(place)
+        elif place == maps:
+            maps_folder.FOLDER.check_replaceable(place)
         elif place == perfusion:
             layout.FOLDER.check_replaceable(place)
         else:

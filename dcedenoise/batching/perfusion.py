@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from pathlib import Path
 
+from dcedenoise.analysis.perfusion.measured import times_of
 from dcedenoise.analysis.perfusion.settings import Settings
-from dcedenoise.analysis.perfusion.source import times_of
 from dcedenoise.core.errors import InputError
 from dcedenoise.core.options import Options
 from dcedenoise.core.series import Series
 from dcedenoise.core.stages import DenoisedSlice
+from dcedenoise.core.store import SeriesStore
 from dcedenoise.inspection.perfusion import save_figure
 from dcedenoise.workflow.files import Report
-from dcedenoise.workflow.filled import mark_filled
-from dcedenoise.workflow.perfusion.folder import denoising_options, open_folder
-from dcedenoise.workflow.preparation import Prepared, denoise_to_scratch
-from dcedenoise.workflow.slabstore import SlabStore
+from dcedenoise.workflow.perfusion.driver import denoising_options, perfusion_to
+from dcedenoise.workflow.perfusion.folder import PerfusionFolder
+from dcedenoise.workflow.preparation import Prepared, mark_filled
 
 
 class PerfusionStep:
@@ -31,29 +30,27 @@ class PerfusionStep:
         except InputError as error:
             self.problem = error
         # The batch's result will not do if it leaves out the artery, or takes filled-in samples for measured ones.
-        self._needs_own_denoising = denoising_options(options) is not options or self._series is not series
-        self._slices = SlabStore()
+        needs_own_denoising = denoising_options(options) is not options or self._series is not series
+        self._denoised = None if self.problem or needs_own_denoising else SeriesStore(series)
 
     def keep(self, done: DenoisedSlice) -> None:
         """Before it is rounded to the output's integers, which are coarse beside a faint enhancement."""
-        if not (self.problem or self._needs_own_denoising):
-            given = self._series.read_slab(done.z, done.z + 1)  # a stage's slice no longer has the padding
-            unseen = None if done.source.unseen is None else done.source.unseen[:, None]
-            self._slices.append(given._replace(values=done.image[:, None], unseen=unseen))
+        if self._denoised:
+            self._denoised.write_slice(done.z, done.slab)
 
     def write(self, output: Path, report: Report) -> tuple[str, ...]:
         """Returns the warnings about the fit."""
         if self.problem:
             return ()
+        source: Series | Prepared = self._series
+        if self._denoised:
+            series, warnings = self._denoised.as_series(), report.findings.warnings
+            source = Prepared(series=series, denoised_here=True, warnings=warnings, motion=report.motion)
         try:
-            with open_folder(output, self._series, self._settings, self._options) as folder:
-                return tuple(folder.fill(self._prepared(report), save_figure, denoised=True).mapper.warnings)
+            study = perfusion_to(
+                PerfusionFolder(output, save_figure), source, self._settings, self._options, denoise=True
+            )
         except InputError as error:
             self.problem = error
             return ()
-
-    def _prepared(self, report: Report) -> Prepared:
-        if self._needs_own_denoising:
-            return denoise_to_scratch(self._series, denoising_options(self._options))
-        series = replace(self._series, load=self._slices.load)
-        return Prepared(series=series, warnings=report.findings.warnings, motion=report.motion)
+        return tuple(study.mapper.warnings)

@@ -19,8 +19,7 @@ from dcedenoise.batching.naming import assign_targets
 from dcedenoise.batching.outcomes import BatchResult, Outcome
 from dcedenoise.batching.reports import write_reports
 from dcedenoise.batching.review import completed, renew_stamps, review
-from dcedenoise.core.progress import reporting
-from dcedenoise.core.stages import Progress
+from dcedenoise.core.progress import Progress, reporting
 from dcedenoise.io.atomic import output_errors
 from dcedenoise.io.masks.choice import Labels
 from dcedenoise.io.messages import printable, refusal

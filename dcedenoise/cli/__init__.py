@@ -12,9 +12,8 @@ from pathlib import Path
 from dcedenoise.cli import terminal
 from dcedenoise.core.errors import DcedenoiseError
 from dcedenoise.core.failures import explain, is_out_of_memory
-from dcedenoise.core.importing import without_collection
+from dcedenoise.core.importing import slim_pydicom, without_collection
 from dcedenoise.core.version import __version__
-from dcedenoise.io import plugins
 
 _COMMANDS = ("denoise", "register", "perfusion", "segment", "info", "batch", "inspect", "view", "doctor")
 _SIGNAL_BASE = 128  # a shell reports death by signal N as 128 + N
@@ -30,7 +29,7 @@ def main(argv: Sequence[str] | None = None, *, lean: bool = False) -> int:
                 args = _parser(words).parse_args(words)
             # A mask's file may be a compressed segmentation, which is decoded in this process.
             if lean and not any(isinstance(getattr(args, name, None), Path) for name in ("mask", "sigma")):
-                plugins.leave_out()
+                slim_pydicom()
             return args.run(args)
         except SystemExit as stop:  # argparse's way to end after --help or a misused flag
             return int(stop.code or 0)

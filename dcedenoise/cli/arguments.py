@@ -14,9 +14,8 @@ from typing import Any
 from dcedenoise import io
 from dcedenoise.core.errors import InputError
 from dcedenoise.core.options import BODY, DEFAULTS, Declaration, Options
-from dcedenoise.core.progress import reporting
+from dcedenoise.core.progress import Progress, reporting
 from dcedenoise.core.series import Series
-from dcedenoise.core.stages import Progress
 from dcedenoise.io.formats import list_file_formats, list_inputs, list_output_suffixes
 
 _MAPS_HELP = "also save neighbourhood size, stopping reason, noise and residual as NIfTI, and any corrected motion"

@@ -11,8 +11,8 @@ from dcedenoise.analysis.perfusion.models import DEFAULT_MODEL, MODELS
 from dcedenoise.cli import arguments
 from dcedenoise.cli.terminal import tell
 from dcedenoise.core.options import BODY
+from dcedenoise.io.formats import format_choices
 from dcedenoise.io.messages import by, printable
-from dcedenoise.workflow.suffixes import format_choices
 
 if TYPE_CHECKING:
     from dcedenoise.batching import Outcome

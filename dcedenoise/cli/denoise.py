@@ -6,7 +6,7 @@ import argparse
 import time
 from pathlib import Path
 
-from dcedenoise.cli import arguments, closing
+from dcedenoise.cli import arguments, summary
 from dcedenoise.io.messages import by
 from dcedenoise.workflow.files import denoise_to
 
@@ -41,5 +41,5 @@ def run(args: argparse.Namespace) -> int:
     noise = f"noise {report.noise:.4g} {series.unit}".strip() if report.noise else "no noise found, so nothing changed"
     backend = f"{report.backend} back end" + " (the slow one)" * (report.backend == "numpy")
     facts = [by(series.shape), noise, backend]
-    closing.conclude(args, report.findings.warnings, report.notes, facts, time.perf_counter() - started)
+    summary.conclude(args, report.findings.warnings, report.notes, facts, time.perf_counter() - started)
     return 0

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from dcedenoise.analysis.perfusion.models import MODELS
 from dcedenoise.analysis.perfusion.settings import USUAL, Settings
-from dcedenoise.cli import arguments, closing
+from dcedenoise.cli import arguments, summary
 from dcedenoise.core.options import BODY, Options
 from dcedenoise.io.messages import by
 
@@ -76,34 +76,30 @@ def _add_settings(group: argparse._ArgumentGroup) -> None:
 def run(args: argparse.Namespace) -> int:
     # Not at the top, where the other commands would wait for SciPy and matplotlib.
     from dcedenoise.inspection.perfusion import save_figure
-    from dcedenoise.workflow.filled import mark_filled
-    from dcedenoise.workflow.perfusion.folder import denoising_options, open_folder
+    from dcedenoise.workflow.perfusion.driver import perfusion_to
+    from dcedenoise.workflow.perfusion.folder import PerfusionFolder
     from dcedenoise.workflow.perfusion.given import read_given
-    from dcedenoise.workflow.preparation import prepare
+    from dcedenoise.workflow.preparation import mark_filled
 
     started = time.perf_counter()
     settings = Settings(**{field.name: getattr(args, field.name) for field in fields(Settings)})
     series = arguments.open_input(args)
     settings, options = read_given(settings, series), arguments.options_from(args, series)
-    series = mark_filled(series, options)
     given = (args.mask, args.sigma, args.times, args.artery, args.vein, args.regions)
-    with open_folder(
+    folder = PerfusionFolder(
         args.output,
-        series,
-        settings,
-        options,
+        save_figure,
         regions=args.regions,
         dicom=args.dicom,
         overwrite=args.force,
         other_inputs=[file for file in given if isinstance(file, Path)],
-    ) as folder:
-        with arguments.progress_bar(args.quiet) as progress:
-            prepared = prepare(series, denoising_options(options), denoise=not args.no_denoise, progress=progress)
-        with arguments.progress_bar(args.quiet) as progress:
-            overview = folder.fill(prepared, save_figure, progress, denoised=prepared.pipeline is not None)
-    facts = [f"{len(overview.kinds)} maps of {by(series.shape[1:])}", settings.model, overview.denoising]
-    notes = [*prepared.notes, *overview.choices()]
-    closing.conclude(args, overview.warnings, notes, facts, time.perf_counter() - started)
+    )
+    series = mark_filled(series, options)
+    with arguments.progress_bar(args.quiet) as progress:
+        study = perfusion_to(folder, series, settings, options, denoise=not args.no_denoise, progress=progress)
+    facts = [f"{len(study.kinds)} maps of {by(series.shape[1:])}", settings.model, study.denoising]
+    notes = [*study.prepared.notes, *study.choices()]
+    summary.conclude(args, study.warnings, notes, facts, time.perf_counter() - started)
     return 0
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import time
 
-from dcedenoise.cli import arguments, closing
+from dcedenoise.cli import arguments, summary
 from dcedenoise.core.options import Options
 from dcedenoise.io.messages import by
 from dcedenoise.workflow.files import register_to
@@ -37,5 +37,5 @@ def run(args: argparse.Namespace) -> int:
             args.output, series, options, overwrite=args.force, maps=args.maps, progress=progress
         )
     doubts = [motion.warning] if motion.warning else []
-    closing.conclude(args, doubts, notes, [by(series.shape), "not denoised"], time.perf_counter() - started)
+    summary.conclude(args, doubts, notes, [by(series.shape), "not denoised"], time.perf_counter() - started)
     return 0

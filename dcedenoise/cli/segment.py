@@ -6,7 +6,7 @@ import argparse
 import time
 from pathlib import Path
 
-from dcedenoise.cli import arguments, closing
+from dcedenoise.cli import arguments, summary
 from dcedenoise.workflow.tissue_classes import segment_to
 
 _METHOD_FLAGS = ("sigma", "mask", "spacing", "motion", "reference", "backend", "device", "threads")
@@ -64,5 +64,5 @@ def run(args: argparse.Namespace) -> int:
         "1 class" if count == 1 else f"{count} classes",
         f"tolerance {classes.tolerance:.3g} {series.unit}".strip(),
     ]
-    closing.conclude(args, prepared.warnings, prepared.notes, facts, time.perf_counter() - started)
+    summary.conclude(args, prepared.warnings, prepared.notes, facts, time.perf_counter() - started)
     return 0

@@ -12,7 +12,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
+from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
+
+from dcedenoise.core import background
+from dcedenoise.core.series import Series, Slab
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -161,3 +166,71 @@ class _Task:
 def _check_wanted() -> None:
     if not all(task.is_wanted for task in _tasks.get()):
         raise CancelledError
+
+
+class ReadAhead:
+    """Reads the next slice while the present one is worked on. Use it in a `with` block.
+
+    It holds at most one slice, and never enters a reader twice at once.
+    """
+
+    def __init__(self) -> None:
+        self._background = background.Background()
+        self._lock = threading.Lock()
+        self._series: Series | None = None
+        self._latest: int | None = None  # the slice that was last asked for
+        self._guess: int | None = None
+
+    def __enter__(self) -> ReadAhead:
+        return self
+
+    def __exit__(self, kind: object, error: object, trace: object) -> None:
+        self._series = None
+        self._background.__exit__(kind, error, trace)
+
+    def of(self, series: Series) -> Series:
+        """The same series, read ahead. After the block, or the next call, it is read plainly again."""
+        self._background.abandon()
+        self._series, self._latest, self._guess = series, None, None
+        return replace(series, load=partial(self._load, series))
+
+    def _load(self, series: Series, start: int, stop: int) -> Slab:
+        if series is not self._series:
+            return series.read_slab(start, stop)
+        with self._lock:
+            guess, self._guess = self._guess, None
+            if start == guess == stop - 1:
+                slab = self._background.finish()
+            else:
+                self._background.abandon()
+                slab = series.read_slab(start, stop)
+            if stop == start + 1 and background.is_allowed():
+                self._go_on_from(series, start)
+            return slab
+
+    def _go_on_from(self, series: Series, z: int) -> None:
+        """Follow a run of adjacent slices, upwards or downwards. From slice 0, the only way is up."""
+        step = 1 if z == 0 else 0 if self._latest is None else z - self._latest
+        self._latest = z
+        if abs(step) == 1 and z + step < series.shape[1]:
+            self._background.start(series.read_slab, z + step, z + step + 1)
+            self._guess = z + step
+
+
+@contextmanager
+def write_behind(write: Callable[..., object]) -> Iterator[Callable[..., object]]:
+    """Gives a function like `write`, which waits only for the call before. Its arguments must not be changed later.
+
+    A call's error is raised by the next call, or at the end of the block. If the block fails, the writing is cut short.
+    """
+    if not background.is_allowed():
+        yield write
+        return
+    with background.Background() as writer:
+
+        def hand_over(*arguments: object) -> None:
+            writer.finish()
+            writer.start(write, *arguments)
+
+        yield hand_over
+        writer.finish()

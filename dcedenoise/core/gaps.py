@@ -1,6 +1,6 @@
 """Stands in for samples that are missing in some frames, so that a voxel's other samples can be denoised.
 
-A stand-in is drawn from a probabilistic principal-component model of the slice's curves (Tipping and Bishop 1999),
+A stand-in is drawn from a probabilistic PCA of the slice's curves (Tipping and Bishop 1999),
 given the voxel's other samples. So it follows a bolus, and has noise like a real sample. It is never output.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from dcedenoise.core import threads
 from dcedenoise.core.limits import LARGEST_VALUE
-from dcedenoise.core.series import Slab
+from dcedenoise.core.series import Invalid, Slab
 
 _COMPONENTS = 8  # the level, and the shapes of vessels, tissues and motion
 _SAMPLED_VOXELS = 10_000  # from which the model is learnt
@@ -24,17 +24,31 @@ _BATCH_SAMPLES = 500_000  # bounds the memory
 _SEED = 19990901  # any fixed number: two runs must give the same result
 
 
-def find_gaps(slab: Slab, empty: np.ndarray) -> np.ndarray | None:
-    """The missing samples of a slab of one slice, (T, H, W); None if all are there, and within float32's range."""
-    values = slab.values[:, 0]
-    marked = [mask[:, 0] for mask in (slab.gaps, slab.unseen) if mask is not None]
-    gaps = np.logical_or.reduce(marked) if marked else None
-    if empty.any() or (
-        values.dtype.kind == "f" and not max(-float(values.min()), float(values.max())) <= LARGEST_VALUE
-    ):
-        absent = ~np.isfinite(values) | empty[:, None, None]
-        return absent if gaps is None else absent | gaps
-    return gaps
+class Gaps(NamedTuple):
+    """A slice's invalid samples, sorted by what the stages do about them."""
+
+    outside: np.ndarray | None  # (H, W): padding, if it is the same in every frame. These voxels are left out
+    samples: np.ndarray | None  # (T, H, W): all other invalid samples, which get stand-ins
+
+    @classmethod
+    def marked_in(cls, slab: Slab) -> Gaps:
+        """Those that a slab of one slice marks."""
+        if slab.invalid is None:
+            return cls(None, None)
+        invalid = slab.invalid[:, 0]
+        in_any, in_all = np.bitwise_or.reduce(invalid), np.bitwise_and.reduce(invalid)
+        if Invalid.PADDING.where(in_any ^ in_all) is not None:
+            return cls(None, invalid != 0)
+        others = Invalid.MISSING | Invalid.FILLED
+        return cls(Invalid.PADDING.where(in_all), None if others.where(in_any) is None else others.where(invalid))
+
+    def with_missing(self, values: np.ndarray, empty_frames: np.ndarray) -> Gaps:
+        """With the empty frames and the samples that are not finite. Values beyond float32 never give None either."""
+        in_range = values.dtype.kind != "f" or max(-float(values.min()), float(values.max())) <= LARGEST_VALUE
+        if in_range and not empty_frames.any():
+            return self
+        absent = ~np.isfinite(values) | empty_frames[:, None, None]
+        return Gaps(self.outside, absent if self.samples is None else absent | self.samples)
 
 
 def bridged(values: np.ndarray, gaps: np.ndarray) -> np.ndarray:

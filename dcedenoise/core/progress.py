@@ -1,22 +1,51 @@
-"""The `progress` argument of the public functions."""
+"""Progress: the argument of the public functions, and how steps share it."""
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
+from typing import TypeVar
 
 from dcedenoise.core.errors import InputError
-from dcedenoise.core.stages import Progress
+
+Progress = Callable[[int, int], object]  # called with the work finished and its total
+Item = TypeVar("Item")
 
 _LAYOUT = "{percentage:3.0f}%|{bar}| {elapsed}, {remaining} left"
 
 
-def part_of(progress: Progress | None, start: float, end: float, total: int) -> Progress | None:
-    """For a step with a count of its own, which fills the whole from `start` to `end`. Those are shares of `total`."""
-    if progress is None:
-        return None
-    return lambda finished, own_total: progress(round(total * (start + (end - start) * finished / own_total)), total)
+@dataclass(frozen=True)
+class ProgressSpan:
+    """A stretch of the whole work, which runs from 0 to 1 and is reported as a count of `total`.
+
+    It is itself a `Progress`, for a step with a count of its own.
+    """
+
+    report: Progress | None = None
+    total: int = 1000
+    start: float = 0.0
+    end: float = 1.0
+
+    def __call__(self, finished: int, own_total: int) -> None:
+        if self.report:
+            self.report(round(self.total * (self.start + (self.end - self.start) * finished / own_total)), self.total)
+
+    def parts(self, weights: Sequence[float]) -> list[ProgressSpan]:
+        """Consecutive spans, with lengths in proportion to the weights."""
+        *before, total = accumulate(weights, initial=0.0)
+        starts = [self.start + (self.end - self.start) * done / total for done in before]
+        return [replace(self, start=start, end=end) for start, end in pairwise([*starts, self.end])]
+
+    def split(
+        self, items: Sequence[Item], weights: Sequence[float] | None = None
+    ) -> Iterator[tuple[Item, ProgressSpan]]:
+        """Each item with its own part, which is reported as finished when the loop goes on."""
+        for item, part in zip(items, self.parts(weights or [1] * len(items)), strict=True):
+            yield item, part
+            part(1, 1)
 
 
 @contextmanager

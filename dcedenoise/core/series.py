@@ -4,38 +4,89 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import IntFlag
 from functools import cached_property
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from dcedenoise.core.errors import InputError
 
 
-class Slab(NamedTuple):
+class Invalid(IntFlag):
+    """Why a sample is no measurement. A mask of these is uint8 with time first, and 0 at the valid samples.
+
+    It has a single frame if all frames are alike, and is None if all samples are valid. It always lies on the host.
+    """
+
+    PADDING = 1  # outside the reconstructed field
+    MISSING = 2  # not finite. Readers leave this to the stages, which look at every sample anyway
+    FILLED = 4  # the tissue had left the scan, and motion correction interpolated it in time
+
+    def where(self, mask: np.ndarray | None) -> np.ndarray | None:
+        """True at the samples that have this reason, or None if there are none."""
+        found = None if mask is None else (mask & self.value).astype(bool)
+        return found if found is not None and found.any() else None
+
+    def added(self, mask: np.ndarray | None, samples: np.ndarray) -> np.ndarray | None:
+        """A new mask, in which those samples have this reason too."""
+        if not samples.any():
+            return mask
+        reasons = samples * np.uint8(self.value)
+        return reasons if mask is None else reasons | mask
+
+
+@dataclass(frozen=True, eq=False)
+class Slab:
     """Consecutive slices over all frames."""
 
     values: np.ndarray  # (T, slices, H, W) in real units
-    padding: np.ndarray | None  # (slices, H, W): True where any frame holds padding
-    gaps: np.ndarray | None = None  # (T, slices, H, W): the samples that are padding, if that differs between frames
-    unseen: np.ndarray | None = None  # the same shape: tissue that had left the scan, interpolated in time
+    invalid: np.ndarray | None = None  # (T or 1, slices, H, W), of `Invalid`
+
+    def __new__(cls, *fields: Any, **_: Any) -> Slab:
+        slab = super().__new__(cls)
+        if len(fields) == 4:  # a pickle of release 6a201e1: values, padding in any frame, in each, and filled samples
+            values, in_any, in_each, _filled = fields
+            padding = in_each if in_each is not None or in_any is None else in_any[None]
+            vars(slab).update(values=values, invalid=None if padding is None else Invalid.PADDING.added(None, padding))
+        return slab
 
     @classmethod
     def padded(cls, values: np.ndarray, is_padding: np.ndarray) -> Slab:
         """From a mask of the samples that are padding."""
         in_any = np.logical_or.reduce(is_padding)
-        if not in_any.any():
-            return cls(values, None)
-        return cls(values, in_any, None if np.array_equal(in_any, is_padding.all(axis=0)) else is_padding)
+        is_constant = not in_any.any() or np.array_equal(in_any, is_padding.all(axis=0))
+        return cls(values, Invalid.PADDING.added(None, in_any[None] if is_constant else is_padding))
+
+    @property
+    def padding(self) -> np.ndarray | None:
+        """(slices, H, W): True where any frame holds padding. None if none does."""
+        return Invalid.PADDING.where(None if self.invalid is None else np.bitwise_or.reduce(self.invalid))
+
+    def measured(self) -> np.ndarray:
+        """True at the valid samples, in the shape of `values`."""
+        with np.errstate(over="ignore"):
+            finite = np.isfinite(self.values.astype(np.float32, copy=False))
+        return finite if self.invalid is None else finite & (self.invalid == 0)
+
+    def having(self, reason: Invalid) -> np.ndarray:
+        """True at the samples that are invalid for this reason, in the shape of `values`."""
+        found = np.zeros(self.values.shape, bool)
+        if self.invalid is not None:
+            found[...] = self.invalid & reason.value
+        return found
+
+    def marked(self, reason: Invalid, samples: np.ndarray) -> Slab:
+        return Slab(self.values, reason.added(self.invalid, samples))
+
+    def with_values(self, values: np.ndarray) -> Slab:
+        return Slab(values, self.invalid)
 
     def cut(self, start: int, stop: int) -> Slab:
         """Some of its slices."""
-        values, gaps, unseen = (a if a is None else a[:, start:stop] for a in (self.values, self.gaps, self.unseen))
-        assert values is not None
-        if self.padding is None or not self.padding[start:stop].any():
-            return Slab(values, None, None, unseen)
-        return Slab(values, self.padding[start:stop], gaps, unseen)
+        invalid = None if self.invalid is None else self.invalid[:, start:stop]
+        return Slab(self.values[:, start:stop], invalid if invalid is not None and invalid.any() else None)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

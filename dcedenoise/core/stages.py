@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from dcedenoise.core.series import Slab
 from dcedenoise.core.volume import Slice
-
-Progress = Callable[[int, int], object]  # called with the work finished and its total
 
 
 class DenoisedSlice(NamedTuple):
@@ -32,6 +31,11 @@ class DenoisedSlice(NamedTuple):
     @property
     def original(self) -> np.ndarray:
         return self.source.original
+
+    @property
+    def slab(self) -> Slab:
+        """The image with the input's mask of invalid samples."""
+        return self.source.as_slab(self.image)
 
 
 class SliceStage(Protocol):

@@ -1,74 +1,74 @@
-"""The input as the method sees it: checked, four-dimensional, and read one slice at a time."""
+"""The input as the stages see it: one slice at a time, with stand-ins at its gaps, and its usable voxels."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from dcedenoise.core.body import find_body, shows_air
+from dcedenoise.core.body import find_body
 from dcedenoise.core.errors import InputError
-from dcedenoise.core.examiner import Examiner, Mark
-from dcedenoise.core.gaps import Examples, bridged, fill_gaps, find_gaps
-from dcedenoise.core.limits import LARGEST_VALUE, check_shape
+from dcedenoise.core.examination import Examiner, Mark, holding_noise
+from dcedenoise.core.gaps import Examples, Gaps, bridged, fill_gaps
+from dcedenoise.core.inputs import CheckedInput
+from dcedenoise.core.limits import LARGEST_VALUE
 from dcedenoise.core.mixing import Mixing
-from dcedenoise.core.noise_free import holding_noise
 from dcedenoise.core.options import Options
-from dcedenoise.core.pooling import poolable_slices
-from dcedenoise.core.series import Series, Slab
-from dcedenoise.core.slices import Slice
-from dcedenoise.core.wrapping import fetched, wrap
+from dcedenoise.core.series import Invalid, Slab
 
-_FEWEST_PRESENT = 0.25  # of a voxel's frames; with fewer, its curve would be mostly guessed
+FEWEST_PRESENT = 0.25  # of a voxel's frames; with fewer, its curve would be mostly guessed
 _THINNING = 7  # any middling sample will do, so not all are sorted
 
 
-class Volume:
-    """A series or an array, with the options that have its shape."""
+@dataclass(frozen=True, eq=False)
+class Slice:
+    """One slice over all frames. The arrays may be the caller's, so they are never written to.
 
-    series: Series  # its slabs are on the host
-    remote: Series | None  # the same with their samples on a GPU, if they lie there
+    `values` lie where the slice was examined. If the input lies there too, so do `original` and `imputed`, unless
+    there are gaps or a mixing. All else is on the host.
+    """
+
+    z: int
+    original: np.ndarray  # (T, H, W)
+    imputed: np.ndarray  # the same with stand-ins at its gaps
+    values: np.ndarray  # the frames that the stages work on: those, or the independent ones behind them
+    invalid: np.ndarray | None  # (T or 1, H, W), of `Invalid`
+    gaps: np.ndarray | None  # (T, H, W): the invalid samples that get stand-ins, which is all but constant padding
+    usable: np.ndarray  # (H, W): inside the mask and the field, with enough samples, and holding noise
+    complete: np.ndarray  # (H, W): usable, and without stand-ins
+    # A middling sample: subtracting it cancels an offset of integer data exactly. All slices that hold noise have the
+    # same one, or they could not be pooled.
+    typical: Any
+
+    @property
+    def exact_type(self) -> np.dtype:
+        """The smallest floating-point type that holds the samples."""
+        return np.result_type(self.values.dtype, np.float32)
+
+    def as_slab(self, values: np.ndarray) -> Slab:
+        """(T, H, W) values with this slice's mask of invalid samples."""
+        return Slab(values[:, None], None if self.invalid is None else self.invalid[:, None])
+
+    def crop(self, rows: slice, columns: slice) -> Slice:
+        arrays = {name: value for name, value in vars(self).items() if np.ndim(value) > 1}
+        return replace(self, **{name: array[..., rows, columns] for name, array in arrays.items()})
+
+
+class Volume(CheckedInput):
+    """It examines each slice as it is asked for. Its series may be replaced only before the first."""
 
     def __init__(self, data: Any, options: Options, examiner: Examiner | None = None) -> None:
-        """`examiner` works on the host."""
-        self._examiner = self._host = examiner or Examiner()
-        series, remote = (data, False) if isinstance(data, Series) else wrap(data, self._host)
-        self.replace_series(series, remote)
-        self.given_shape = tuple(np.shape(data))
-        self.shape = self.series.shape
-        check_shape(self.shape, "The input")
-        self.spatial_shape = self.given_shape[1:] if len(self.given_shape) > 2 else self.given_shape
-        self._body_only = isinstance(options.mask, str)
-        self.mask = None if options.mask is None or self._body_only else self._spatial(options.mask, "mask") != 0
-        self.sigma = None if options.sigma is None else self._spatial(options.sigma, "sigma")
-        if self.sigma is not None and np.any(self.sigma < 0):
-            raise InputError("sigma has negative values. Give standard deviations, or 0 where there is no noise.")
-        spacing = tuple(self.series.spacing or (1.0, 1.0, 1.0) if options.spacing is None else options.spacing)
-        if len(spacing) == 2 and self.shape[1] > 1:
-            raise InputError("spacing has two numbers, but the input has slices. Give (slice, row, column) in mm.")
-        self.spacing = (
-            float(spacing[0] if self.shape[1] > 1 else max(spacing[-2:])),
-            float(spacing[-2]),
-            float(spacing[-1]),
-        )
-        self.positions = self.series.positions if options.spacing is None else None
-        self.poolable = poolable_slices(self.shape[1], self.spacing[0], self.positions, self.series.times)
-        self.deepest = int(np.abs(self.poolable - np.arange(self.shape[1])[:, None]).max())  # offset of such a slice
+        super().__init__(data, options, examiner)
         self.mixing: Mixing | None = None
+        self._examiner = self._host
         self._latest: Slice | None = None
         self._typical: Any = None
-        self._read_ahead: dict[int, Slab] = {}
-        if self._body_only and self.series.unit != "HU" and not self._shows_air():
-            raise InputError('mask "body" is for CT in HU, and the input shows no air near −1000. Draw a mask.')
-
-    def replace_series(self, series: Series, remote: bool = False) -> None:
-        """Go on with other samples of the same shape. No slice may have been examined yet."""
-        self.series, self.remote = (fetched(series, self._host), series) if remote else (series, None)
+        self._probed: dict[int, Slab] = {}  # read in the search for empty frames, and not yet examined
 
     @contextmanager
     def examined_by(self, examiner: Examiner) -> Iterator[None]:
@@ -85,10 +85,6 @@ class Volume:
         self.missing = np.zeros(len(mixing.unmix), bool)
         return [self._with_values(part) for part in examined]
 
-    def slices_around(self, z: int, reach: int) -> range:
-        """Slice z, and those within `reach` of it that may be pooled with it."""
-        return range(max(self.poolable[z, 0], z - reach), min(self.poolable[z, 1], z + reach) + 1)
-
     @cached_property
     def missing(self) -> np.ndarray:
         """Those of the frames that the stages work on that hold no samples. They are passed over."""
@@ -101,7 +97,7 @@ class Volume:
         for z in dict.fromkeys((self.shape[1] // 2, 0, self.shape[1] - 1)):
             slab = self._read(z)
             if not self._host.is_remote(slab.values):
-                self._read_ahead[z] = slab
+                self._probed[z] = slab
             values = slab.values[:, 0]
             empty &= ~np.isfinite(self._host.fetch(values[:, self.shape[2] // 2, self.shape[3] // 2]))
             empty[empty] = [not np.isfinite(self._host.fetch(values[t])).any() for t in np.flatnonzero(empty).tolist()]
@@ -128,94 +124,85 @@ class Volume:
     def forget(self) -> None:
         """Let go of the slices that are kept for the next call."""
         self._latest = None
-        self._read_ahead.clear()
-
-    def _shows_air(self) -> bool:
-        values = self._read(self.shape[1] // 2).values
-        return shows_air(self._host.fetch(values[len(values) // 2])) or shows_air(self._host.fetch(values))
-
-    def _read(self, z: int) -> Slab:
-        """It lies where the input does."""
-        return (self.remote or self.series).read_slab(z, z + 1)
+        self._probed.clear()
 
     def _examine(self, z: int) -> Slice:
-        examiner, empty = self._examiner, self._empty_frames  # which reads ahead
-        slab = self._read_ahead.pop(z, None) or self._read(z)
-        if slab.gaps is None and slab.unseen is None and not empty.any():
+        examiner, empty = self._examiner, self._empty_frames  # first, since finding them may read this slice
+        slab = self._probed.pop(z, None) or self._read(z)
+        gaps = Gaps.marked_in(slab)
+        if gaps.samples is None and not empty.any():
             original = slab.values[:, 0] if examiner.reaches(slab.values) else examiner.fetch(slab.values[:, 0])
             values = examiner.place(original)
-            usable, marks = holding_noise(examiner, values, self._present(z, slab, examiner, values))
+            usable, marks = holding_noise(examiner, values, self._present(z, gaps, examiner, values))
             if Mark.UNSOUND not in marks:
                 # Equal samples then round alike in the stages, and give one result whatever their type.
                 if values.itemsize > 4 and Mark.FINE not in marks and _fits_float32(self._typical or 0):
                     values = examiner.place(values, np.float32)
-                return self._with_values(Slice(z, original, original, values, None, usable, usable, None, 0))
-        return self._with_values(self._examine_gaps(z, slab._replace(values=examiner.fetch(slab.values))))
+                return self._with_values(Slice(z, original, original, values, _mask_of(slab), None, usable, usable, 0))
+        return self._with_values(self._examine_gaps(z, slab.with_values(examiner.fetch(slab.values)), gaps))
 
-    def _examine_gaps(self, z: int, slab: Slab) -> Slice:
+    def _examine_gaps(self, z: int, slab: Slab, marked: Gaps) -> Slice:
         """On the host."""
-        held = ~self._empty_frames
-        filled, gaps, present = self._without_gaps(z, slab)
+        held, original = ~self._empty_frames, slab.values[:, 0]
+        imputed, gaps, present = self._without_gaps(z, original, marked)
         complete = present if gaps is None else present & ~gaps[held].any(axis=0)
-        judged = filled if gaps is None or np.array_equal(present, complete) else bridged(filled, gaps)
+        judged = imputed if gaps is None or np.array_equal(present, complete) else bridged(imputed, gaps)
         usable, _ = holding_noise(self._host, self._host.place(judged), present)
         if gaps is not None and (usable & ~complete).any():
-            some, absent = filled[held], gaps[held]
+            some, absent = imputed[held], gaps[held]
             examples = Examples.of(some, absent, usable)
             if not examples.show_every_frame and self._examples_from_middle.show_every_frame:
                 examples = self._examples_from_middle
             fill_gaps(some, absent, usable, examples)
-            filled[held] = some
-        unseen = None if slab.unseen is None else slab.unseen[:, 0]
-        return Slice(z, slab.values[:, 0], filled, filled, gaps, usable, usable & complete, unseen, 0)
+            imputed[held] = some
+        if gaps is not marked.samples:
+            slab = slab.marked(Invalid.MISSING, ~np.isfinite(slab.values))
+        return Slice(z, original, imputed, imputed, _mask_of(slab), gaps, usable, usable & complete, 0)
 
     @cached_property
     def _examples_from_middle(self) -> Examples:
         """For slices that lack whole frames, as the outer ones do once motion is corrected."""
         z, held = self.shape[1] // 2, ~self._empty_frames
-        filled, gaps, present = self._without_gaps(z, self.series.read_slab(z, z + 1))
-        return Examples.of(filled[held], (np.zeros(filled.shape, bool) if gaps is None else gaps)[held], present)
+        slab = self.series.read_slab(z, z + 1)
+        values, gaps, present = self._without_gaps(z, slab.values[:, 0], Gaps.marked_in(slab))
+        return Examples.of(values[held], (np.zeros(values.shape, bool) if gaps is None else gaps)[held], present)
 
-    def _present(self, z: int, slab: Slab, examiner: Examiner, values: Any) -> np.ndarray:
+    def _present(self, z: int, gaps: Gaps, examiner: Examiner, values: Any) -> np.ndarray:
         """The voxels inside the mask and the field."""
         present = np.ones(self.shape[2:], bool) if self.mask is None else self.mask[z].copy()
-        if slab.padding is not None and slab.gaps is None:
-            present &= ~slab.padding[0]
-        if self._body_only:  # wherever the patient is in any frame
+        if gaps.outside is not None:
+            present &= ~gaps.outside
+        if self.body_only:  # wherever the patient is in any frame
             present &= find_body(examiner.highest(examiner.place(values)), self.spacing)
         return present
 
-    def _without_gaps(self, z: int, slab: Slab) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
+    def _without_gaps(
+        self, z: int, values: np.ndarray, marked: Gaps
+    ) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
         """A slice's samples with 0 at its gaps, those gaps, and the voxels that may be denoised if they hold noise."""
-        values, gaps = slab.values[:, 0], find_gaps(slab, self._empty_frames)
-        present = self._present(z, slab, self._host, values)
+        gaps = marked.with_missing(values, self._empty_frames).samples
+        present = self._present(z, marked, self._host, values)
         if gaps is None:
             return values, None, present
         values = np.where(gaps, 0, values).astype(np.result_type(values.dtype, np.float32), copy=False)
         if float(np.abs(values).max()) > LARGEST_VALUE:
             raise InputError("The input has values beyond 3.4e38, which a float32 result cannot hold. Rescale it.")
-        return values, gaps, present & (gaps[~self._empty_frames].mean(axis=0) <= 1 - _FEWEST_PRESENT)
+        return values, gaps, present & (gaps[~self._empty_frames].mean(axis=0) <= 1 - FEWEST_PRESENT)
 
     def _with_values(self, part: Slice) -> Slice:
         examiner = self._examiner
         if self.mixing:
-            original, filled = map(examiner.fetch, (part.original, part.filled))
-            part = replace(part, original=original, filled=filled, values=self.mixing.independent(filled))
+            original, imputed = map(examiner.fetch, (part.original, part.imputed))
+            part = replace(part, original=original, imputed=imputed, values=self.mixing.independent(imputed))
         values = examiner.place(part.values)
         if self._typical is None and part.usable.any():
             samples = np.sort(examiner.fetch(values[int(np.argmin(self.missing))])[part.usable][::_THINNING])
             self._typical = samples[len(samples) // 2]
         return replace(part, values=values, typical=0 if self._typical is None else self._typical)
 
-    def _spatial(self, given: Any, name: str) -> np.ndarray:
-        array = np.asarray(given)
-        shapes = (self.shape[1:], self.shape[2:], (1, *self.shape[2:]), (1, *self.shape[1:]))
-        if array.dtype.kind not in "biuf" or not (array.shape in shapes or (name == "sigma" and array.ndim == 0)):
-            raise InputError(
-                f"{name} has shape {array.shape} and type {array.dtype}. "
-                f"Give numbers in the input's spatial shape, {self.spatial_shape}."
-            )
-        return np.broadcast_to(array[0] if array.ndim == 4 else array, self.shape[1:])
+
+def _mask_of(slab: Slab) -> np.ndarray | None:
+    return None if slab.invalid is None else slab.invalid[:, 0]
 
 
 def _fits_float32(value: Any) -> bool:

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from dcedenoise.core.errors import BackendError
-from dcedenoise.devices.arrays import on_host, upload
 from dcedenoise.devices.gpu import USE_THE_CPU, Gpu
 from dcedenoise.devices.passes import Array, Packed, Pass
 from dcedenoise.devices.sources import pasted_text
+from dcedenoise.devices.transfer import on_host, upload
 
 THREADS = 128  # of a block: it fits every GPU, however many registers a pass takes
 _KEPT_TABLES = 32  # for frames' factors and filters' taps

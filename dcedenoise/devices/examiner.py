@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from dcedenoise.core import examiner
+from dcedenoise.core import examination
 from dcedenoise.core.limits import LARGEST_VALUE
-from dcedenoise.devices.arrays import is_cupy, on_host
 from dcedenoise.devices.passes import Array, Device, device_pass, sample_type
+from dcedenoise.devices.transfer import is_cupy, on_host
 
 
 @device_pass("core/examination.h", over=(0, 1))
 def mark_voxels(marks: Array, values: Array, floor: Array, largest: float = LARGEST_VALUE) -> None:
-    examiner.mark_voxels(marks, values, floor, largest)
+    examination.mark_voxels(marks, values, floor, largest)
 
 
 @device_pass("core/examination.h", over=(1, 2))
@@ -30,7 +30,7 @@ def extremes_of(device: Device, values: Array) -> Array:
     return extremes
 
 
-class DeviceExaminer(examiner.Examiner):
+class DeviceExaminer(examination.Examiner):
     def __init__(self, device: Device) -> None:
         self._device = device
 

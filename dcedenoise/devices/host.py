@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from dcedenoise.core.errors import BackendError
-from dcedenoise.devices.arrays import on_host
 from dcedenoise.devices.extension import load_extension
 from dcedenoise.devices.passes import Array, Device, Packed, Pass
+from dcedenoise.devices.transfer import on_host
 
 _BYTES_FOR_A_THREAD = 200_000  # with less, starting it takes longer than its work
 

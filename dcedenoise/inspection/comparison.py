@@ -6,18 +6,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from dcedenoise.core.inputs import CheckedInput
 from dcedenoise.core.motion import Motion
 from dcedenoise.core.options import Options
-from dcedenoise.core.series import Series, Slab
-from dcedenoise.core.volume import Volume
+from dcedenoise.core.series import Invalid, Series, Slab
 from dcedenoise.inspection.orientation import orient
 from dcedenoise.io.messages import printable
 from dcedenoise.median.neighbourhood import Neighbourhood
-from dcedenoise.workflow.history import correction_note
+from dcedenoise.workflow.motion_files import correction_note
 
 _AIR = (-1100, -900)
 _FRAMES_NAMED = 8  # more would not fit a line of the figure's caption
@@ -30,19 +30,22 @@ class ShownSlice(NamedTuple):
 
     original: np.ndarray  # (T, H, W)
     denoised: np.ndarray  # (T, H, W)
-    padding: np.ndarray | None  # (H, W), or (T, H, W) if it differs between frames
+    invalid: np.ndarray | None  # (T or 1, H, W), of `Invalid`
     size: np.ndarray  # (H, W)
     stop: np.ndarray  # (H, W)
     sigma: np.ndarray  # (H, W)
-    unseen: np.ndarray | None = None  # (T, H, W): filled in, where tissue had left the scan
 
     def images(self, frame: int) -> np.ndarray:
         """Original and denoised, (2, H, W) float32, with NaN where there is nothing to show."""
         pair = np.array([self.original[frame], self.denoised[frame]], np.float32)
         pair[np.isinf(pair)] = np.nan
-        if self.padding is not None:
-            pair[:, np.broadcast_to(self.padding, self.original.shape)[frame]] = np.nan
+        pair[:, self.having(Invalid.PADDING, frame)] = np.nan
         return pair
+
+    def having(self, reasons: Invalid, *index: Any) -> np.ndarray:
+        """Which of the samples `original[index]` are invalid for one of these reasons."""
+        invalid = np.broadcast_to(np.uint8(0) if self.invalid is None else self.invalid, self.original.shape)
+        return (invalid[index] & reasons.value) != 0
 
 
 class Verdict(NamedTuple):
@@ -50,11 +53,6 @@ class Verdict(NamedTuple):
 
     differs: bool = False
     words: str = ""
-
-
-def padding_of(slab: Slab) -> np.ndarray | None:
-    """Of a slab of one slice, as `ShownSlice` has it."""
-    return slab.gaps[:, 0] if slab.gaps is not None else None if slab.padding is None else slab.padding[0]
 
 
 def looks_like_ct(unit: str, images: np.ndarray) -> bool:
@@ -86,7 +84,7 @@ class Comparison(ABC):
         """`series` is what the denoising started from, and `scanned` the same before any correction."""
         self.series, self.options, self.motion, self.scanned = series, options, motion, scanned
         self.shape = series.shape
-        self.spacing = Volume(series, Options(spacing=options.spacing)).spacing[1:]
+        self.spacing = CheckedInput(series, Options(spacing=options.spacing)).spacing[1:]
         self.has_millimetres = series.spacing is not None or options.spacing is not None
         self.refined = bool(options.refine)
         self.result_name = "refined" if self.refined else "denoised"
@@ -149,8 +147,7 @@ class Comparison(ABC):
     def filled_frames(self, voxel: Voxel) -> list[int]:
         """Those in which the voxel's tissue had left the scan."""
         z, row, column = voxel
-        unseen = self.plane(z).unseen
-        return [] if unseen is None else np.flatnonzero(unseen[:, row, column]).tolist()
+        return np.flatnonzero(self.plane(z).having(Invalid.FILLED, ..., row, column)).tolist()
 
     def patch(self, z: int, frame: int, rows: range, columns: range) -> np.ndarray:
         """Part of a denoised image, without reading the input. It is NaN where it lies outside."""
@@ -161,12 +158,12 @@ class Comparison(ABC):
         return patch
 
     def denoised_series(self) -> Series:
-        """With the input's clock, geometry and padding. Its slabs mark what was filled."""
+        """With the input's clock, geometry and invalid samples."""
         series = self.series
 
         def load(start: int, stop: int) -> Slab:
             values = np.stack([self._denoised(z) for z in range(start, stop)], axis=1)
-            return series.read_slab(start, stop)._replace(values=values)
+            return series.read_slab(start, stop).with_values(values)
 
         return replace(series, load=load)
 
@@ -176,12 +173,11 @@ class Comparison(ABC):
 
     def _plane(self, z: int, series: Series) -> ShownSlice:
         slab, denoised = series.read_slab(z, z + 1), self._denoised(z)
-        original, unseen = slab.values[:, 0], None if slab.unseen is None else slab.unseen[:, 0]
+        original, invalid = slab.values[:, 0], None if slab.invalid is None else slab.invalid[:, 0]
         size, stop, sigma = self._maps(z, original, denoised)
-        return ShownSlice(original, denoised, padding_of(slab), size, stop, sigma, unseen)
+        return ShownSlice(original, denoised, invalid, size, stop, sigma)
 
     def _uncorrected(self, z: int) -> np.ndarray:
         """(T, H, W) as they were scanned, with NaN where there is nothing to show."""
         slab = (self.scanned or self.series).read_slab(z, z + 1)
-        values, padding = slab.values[:, 0], padding_of(slab)
-        return np.where(np.isfinite(values) & (True if padding is None else ~padding), values, np.nan)
+        return np.where(slab.measured(), slab.values, np.nan)[:, 0]

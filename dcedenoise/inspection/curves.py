@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dcedenoise.core.series import Invalid
 from dcedenoise.inspection.comparison import Comparison, Voxel
 from dcedenoise.io import spreadsheet
 from dcedenoise.median.neighbourhood import Neighbourhood
@@ -53,10 +54,7 @@ def region_curves(study: Comparison, z: int, inside: np.ndarray) -> Curves:
     """The mean and standard deviation in each frame, without padding and samples that were filled in."""
     plane = study.plane(z)
     before, after = plane.original[:, inside], plane.denoised[:, inside]
-    measured = np.isfinite(before) & np.isfinite(after)
-    for missing in (plane.padding, plane.unseen):
-        if missing is not None:
-            measured &= ~missing[..., inside]
+    measured = np.isfinite(before) & np.isfinite(after) & ~plane.having(Invalid.PADDING | Invalid.FILLED, ..., inside)
     samples = {UNCORRECTED: study.uncorrected(z)[:, inside]} if study.has_uncorrected else {}
     samples |= {study.input_name: np.where(measured, before, np.nan)}
     samples |= {study.result_name: np.where(measured, after, np.nan)}

@@ -12,13 +12,13 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from dcedenoise.core.series import Series
+from dcedenoise.core.series import Invalid, Series
 from dcedenoise.inspection.comparison import Comparison, ShownSlice, Verdict, Voxel
 from dcedenoise.inspection.sharing import shared
 from dcedenoise.median.backends.base import Stop
 from dcedenoise.median.neighbourhood import Inspector, Neighbourhood
 from dcedenoise.pipeline import Pipeline
-from dcedenoise.workflow.saved.belonging import excess
+from dcedenoise.workflow.saved.consistency import excess
 from dcedenoise.workflow.saved.result import SavedResult
 
 _PROBES = 8  # voxels that are checked before any is asked for
@@ -97,8 +97,7 @@ class SavedStudy(Comparison):
         _, row, column = found.voxel
         if not self.refined:
             saved, exact = plane.denoised[:, row, column], found.estimate
-            if plane.padding is not None:  # DICOM stores the source's padding again
-                exact = np.where(plane.padding[..., row, column], np.nan, exact)
+            exact = np.where(plane.having(Invalid.PADDING, ..., row, column), np.nan, exact)  # DICOM stores it again
             if apart := excess(exact, saved, self._saved.storage, (plane.original, plane.denoised)):
                 return f"their curve differs from it by up to {apart:.3g} {self.unit}".strip()
         if self.has_maps and found.size != plane.size[row, column]:

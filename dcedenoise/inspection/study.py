@@ -10,7 +10,7 @@ import numpy as np
 from dcedenoise.core.errors import InputError
 from dcedenoise.core.series import Series
 from dcedenoise.denoising import Result, pipeline_of
-from dcedenoise.devices.arrays import on_host
+from dcedenoise.devices.transfer import on_host
 from dcedenoise.inspection.comparison import Comparison, Voxel
 from dcedenoise.median.neighbourhood import Neighbourhood
 

@@ -184,3 +184,8 @@ def either(words: Iterable[str]) -> str:
     """Such as "a, b or c"."""
     *others, last = words
     return f"{', '.join(others)} or {last}" if others else last
+
+
+def format_choices() -> list[str]:
+    """The suffixes that a batch can be asked to write, such as "nii.gz"."""
+    return [suffix.removeprefix(".") for row in FORMATS if row.sample_bytes for suffix in row.suffixes]

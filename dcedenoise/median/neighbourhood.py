@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dcedenoise.core.errors import InputError
-from dcedenoise.core.restoration import restore
 from dcedenoise.core.volume import Slice
+from dcedenoise.devices.delivery import restore
 from dcedenoise.devices.host import best_on_host
 from dcedenoise.median import centring
 from dcedenoise.median.backends.base import CodedSlab, Stop

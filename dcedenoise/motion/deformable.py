@@ -13,6 +13,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
+from dcedenoise.core.progress import ProgressSpan
 from dcedenoise.devices.filters import combined
 from dcedenoise.devices.passes import Array, Device
 from dcedenoise.motion import anchor, membrane, mismatch
@@ -21,7 +22,6 @@ from dcedenoise.motion.effects import mode_effects, pool_pulls, relieve_pulls
 from dcedenoise.motion.folding import unfold
 from dcedenoise.motion.mismatch import Mismatch
 from dcedenoise.motion.modes import Modes
-from dcedenoise.motion.progress import Part
 from dcedenoise.motion.pyramid import Level
 from dcedenoise.motion.sums import normal_equations, products_of
 
@@ -42,7 +42,7 @@ _SHARES_OF_TIME = (19, 1)  # of fitting and of unfolding
 
 
 def align(
-    device: Device, levels: list[Level], reference: int, axes: np.ndarray, progress: Part
+    device: Device, levels: list[Level], reference: int, axes: np.ndarray, progress: ProgressSpan
 ) -> tuple[Modes, np.ndarray]:
     """The modes on the finest level, and the mismatch left in each frame. `axes` is True for those of the motion."""
     first = levels[0]
@@ -59,7 +59,9 @@ def align(
     return modes, left
 
 
-def _step(device: Device, level: Level, modes: Modes, new_modes: int, axes: np.ndarray, progress: Part) -> np.ndarray:
+def _step(
+    device: Device, level: Level, modes: Modes, new_modes: int, axes: np.ndarray, progress: ProgressSpan
+) -> np.ndarray:
     """Improves the modes, and returns the mismatch that they had left."""
     warp = modes.warp(device)
     found = mismatch.measure(device, level, warp)
@@ -159,7 +161,7 @@ def _improve_patterns(
     credit: np.ndarray,
     sizes: np.ndarray,
     axes: np.ndarray,
-    progress: Part,
+    progress: ProgressSpan,
 ) -> None:
     frames = len(modes.courses)
     credited = credit @ modes.courses

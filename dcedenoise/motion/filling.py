@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from dcedenoise.core.gaps import interpolate_in_time
-from dcedenoise.core.series import Series, Slab
+from dcedenoise.core.series import Invalid, Series, Slab
 from dcedenoise.devices.passes import Array, Device, device_pass
 
 _NEVER_SEEN = 2  # in the outcome of `fill_unseen`
@@ -29,15 +29,14 @@ def with_unseen_filled(device: Device, moved: Series, source: Series, rewritten:
             for z in np.flatnonzero(worst == _NEVER_SEEN).tolist():
                 stored = device.put(source.read_slab(start + z, start + z + 1).values[:, 0], np.float32)
                 restore_never_seen(device, values[:, z], stored, unseen[:, z], outcome[z])
-            return slab._replace(unseen=device.get(unseen) if worst.any() else None)
+            return slab.marked(Invalid.FILLED, device.get(unseen)) if worst.any() else slab
 
     return replace(moved, load=load)
 
 
 def _padding_by_frame(slab: Slab) -> np.ndarray:
-    if slab.gaps is not None:
-        return slab.gaps
-    return np.zeros((1, *slab.values.shape[1:]), bool) if slab.padding is None else slab.padding[None]
+    padding = Invalid.PADDING.where(slab.invalid)
+    return np.zeros((1, *slab.values.shape[1:]), bool) if padding is None else padding
 
 
 @device_pass("motion/filling.h", over=(1, 2, 3))

@@ -5,17 +5,17 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
+from dcedenoise.core.progress import ProgressSpan
 from dcedenoise.devices.filters import combined
 from dcedenoise.devices.passes import Array, Device, device_pass, in_order
 from dcedenoise.motion.cells import as_images, batches
 from dcedenoise.motion.modes import Modes
-from dcedenoise.motion.progress import Part
 
 _LEAST_VOLUME = 0.3  # of its own, to which a cell may be squeezed: even a lung keeps more
 _MOST_UNFOLDINGS = 200  # each smooths over a cell or two; a few dozen undo the worst
 
 
-def unfold(device: Device, modes: Modes, progress: Part) -> None:
+def unfold(device: Device, modes: Modes, progress: ProgressSpan) -> None:
     """Smooths the patterns wherever some frame would squeeze a cell too far."""
     shape, spacing = modes.patterns.shape[1:], modes.spacing.astype(np.float32)
     for _ in progress.split(range(_MOST_UNFOLDINGS if len(modes.patterns) else 0)):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from dcedenoise.core.framestore import FrameStore
+from dcedenoise.core.store import SeriesStore
 from dcedenoise.devices.passes import Array, Device, device_pass
 
 
@@ -27,7 +27,7 @@ class Frame(NamedTuple):
 class FrameReader:
     """Most frames have the same holes, so it keeps the last padding and the way to fill it."""
 
-    def __init__(self, device: Device, frames: FrameStore) -> None:
+    def __init__(self, device: Device, frames: SeriesStore) -> None:
         self._device, self._frames = device, frames
         self._padding: np.ndarray | None = None
         self._padding_there: Array = None

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dcedenoise.core.framestore import FrameStore
+from dcedenoise.core.progress import ProgressSpan
+from dcedenoise.core.store import SeriesStore
 from dcedenoise.devices.filters import gaussian_taps
 from dcedenoise.devices.passes import Array, Device
 from dcedenoise.motion.cells import pool_cells, smoothed
 from dcedenoise.motion.holes import FrameReader
-from dcedenoise.motion.progress import Part
 from dcedenoise.motion.warp import grid_of
 
 # In the finest copy, and in one of its frames. They bound time and memory, and leave cells of 1 to 4 mm.
@@ -51,7 +51,7 @@ def finest_samples(shape: tuple[int, ...], spacing: np.ndarray) -> int:
     return shape[0] * math.prod((shape[1:] // _finest_factors(shape, spacing)).tolist())
 
 
-def build(device: Device, frames: FrameStore, spacing: np.ndarray, progress: Part) -> list[Level]:
+def build(device: Device, frames: SeriesStore, spacing: np.ndarray, progress: ProgressSpan) -> list[Level]:
     """The coarsest comes first."""
     count, reader = frames.shape[0], FrameReader(device, frames)
     factors = _finest_factors(frames.shape, spacing)

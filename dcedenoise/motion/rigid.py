@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from dcedenoise.core.body import body_or_everything
+from dcedenoise.core.progress import ProgressSpan
 from dcedenoise.devices.passes import Array, Device
 from dcedenoise.motion import anchor, mismatch
 from dcedenoise.motion.effects import rigid_effects
-from dcedenoise.motion.progress import Part
 from dcedenoise.motion.pyramid import Level
 from dcedenoise.motion.sums import normal_equations
 from dcedenoise.motion.warp import Warp, grid_of
@@ -41,7 +41,7 @@ class Poses(NamedTuple):
 
 
 def align(
-    device: Device, levels: list[Level], reference: int, axes: np.ndarray, progress: Part
+    device: Device, levels: list[Level], reference: int, axes: np.ndarray, progress: ProgressSpan
 ) -> tuple[Poses, np.ndarray]:
     """The poses, and the mismatch left in each frame. `axes` is True for those along which the patient may move."""
     poses = np.tile(np.eye(4), (len(levels[0].frames), 1, 1))

@@ -10,18 +10,17 @@ import numpy as np
 from dcedenoise.core import threads
 from dcedenoise.core.body import body_or_everything
 from dcedenoise.core.errors import InputError
+from dcedenoise.core.inputs import CheckedInput
 from dcedenoise.core.motion import Motion, make_motion
 from dcedenoise.core.options import Options
+from dcedenoise.core.progress import Progress, ProgressSpan
 from dcedenoise.core.series import Series
-from dcedenoise.core.stages import Progress
-from dcedenoise.core.volume import Volume
 from dcedenoise.devices.host import NumpyDevice, best_on_host
 from dcedenoise.devices.passes import Device
 from dcedenoise.motion import deformable, pyramid, rigid, store
 from dcedenoise.motion.filling import with_unseen_filled
 from dcedenoise.motion.holes import FrameReader
 from dcedenoise.motion.modes import Modes
-from dcedenoise.motion.progress import Part
 from dcedenoise.motion.reference import choose_reference
 from dcedenoise.motion.resampling import resampled, unmoved
 from dcedenoise.motion.warp import Warp, grid_of, move_lengths
@@ -37,7 +36,7 @@ _BYTES_OF_A_VOXEL = 40  # two frames with their holes, and the result
 class MotionStage:
     """Constructing it checks that the volume can be corrected."""
 
-    def __init__(self, volume: Volume, options: Options) -> None:
+    def __init__(self, volume: CheckedInput, options: Options) -> None:
         frames, slices, rows, columns = volume.shape
         if frames < 2:
             raise InputError("motion needs two frames or more, and the input has one. Check --axes, or drop --motion.")
@@ -51,7 +50,7 @@ class MotionStage:
 
     def run(self, device_for: Callable[[int], Device], progress: Progress | None) -> tuple[Series, bool, Motion]:
         """The aligned series, whether it lies on a GPU, and what was found. `device_for` is told the bytes needed."""
-        copying, shrinking, measuring, moving = Part(progress).parts(_SHARES_OF_TIME)
+        copying, shrinking, measuring, moving = ProgressSpan(progress).parts(_SHARES_OF_TIME)
         frames, device, resident = store.stored(self._series, device_for, self._working_bytes(), copying)
         with threads.serial_blas(), device.in_use():
             levels = pyramid.build(device, frames, np.array(self._spacing), shrinking)
@@ -75,7 +74,7 @@ class MotionStage:
         return _BYTES_OF_A_SMALL_SAMPLE * small + _BYTES_OF_A_VOXEL * math.prod(shape[1:])
 
     def _measure(
-        self, device: Device, levels: list[pyramid.Level], pictures: np.ndarray, progress: Part
+        self, device: Device, levels: list[pyramid.Level], pictures: np.ndarray, progress: ProgressSpan
     ) -> tuple[Motion, Warp]:
         model, reference, shape = self._options.motion, self._options.reference, self._series.shape[1:]
         finest = levels[-1]

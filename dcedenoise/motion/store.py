@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
-from dcedenoise.core.framestore import FrameStore
-from dcedenoise.core.series import Series, Slab
-from dcedenoise.devices.arrays import on_host
+from dcedenoise.core.progress import ProgressSpan
+from dcedenoise.core.series import Invalid, Series, Slab
+from dcedenoise.core.store import HostBuffer, SeriesStore
 from dcedenoise.devices.passes import Array, Device, device_pass, sample_type
-from dcedenoise.motion.progress import Part
+from dcedenoise.devices.transfer import on_host
 
 _BYTES_OF_A_RESIDENT_SAMPLE = 9  # in the store, and once more with its mark when it is read
+_LARGEST_IN_MEMORY = 2**29  # bytes: about what the slice stages need anyway; a larger series goes to a scratch file
 
 
-class DeviceSamples:
-    """The samples of a `FrameStore`, in a device's memory."""
+class DeviceBuffer:
+    """The samples of a `SeriesStore`, in a device's memory."""
 
     def __init__(self, device: Device, shape: tuple[int, ...]) -> None:
         self._device, self._all = device, device.empty(shape)
@@ -34,8 +35,8 @@ class DeviceSamples:
 
 
 def stored(
-    series: Series, device_for: Callable[[int], Device], working_bytes: int, progress: Part
-) -> tuple[FrameStore, Device, bool]:
+    series: Series, device_for: Callable[[int], Device], working_bytes: int, progress: ProgressSpan
+) -> tuple[SeriesStore, Device, bool]:
     """A copy of the series, the device to work on, and whether the copy lies in a memory of that device's own."""
     waiting = [series.read_slab(0, 1)]
     resident = False
@@ -46,13 +47,16 @@ def stored(
     if not resident:
         device = device_for(working_bytes)
 
-    def slabs() -> Iterator[Slab]:
-        for z, _ in progress.split(range(series.shape[1])):
-            values, padding, gaps, _ = waiting.pop() if waiting else series.read_slab(z, z + 1)
-            yield Slab(values if resident else on_host(values), on_host(padding), on_host(gaps))
-
     with device.in_use():
-        return FrameStore(series, slabs(), DeviceSamples(device, series.shape) if resident else None), device, resident
+        shape = series.shape
+        store = SeriesStore(series, DeviceBuffer(device, shape) if resident else HostBuffer(shape, _LARGEST_IN_MEMORY))
+        for z, _ in progress.split(range(shape[1])):
+            slab = waiting.pop() if waiting else series.read_slab(z, z + 1)
+            # Padding stays where it is. The other reasons would move with the tissue.
+            padding = Invalid.PADDING.where(slab.invalid)
+            values = slab.values if resident else on_host(slab.values)
+            store.write_slice(z, Slab(values) if padding is None else Slab.padded(values, padding))
+    return store, device, resident
 
 
 @device_pass("motion/filling.h", over=(1, 2, 3))

@@ -9,7 +9,7 @@ from dcedenoise.core.volume import Volume
 from dcedenoise.devices.passes import Device
 from dcedenoise.noise.model import Noise
 from dcedenoise.refinement import detail, tissue
-from dcedenoise.refinement.units import Units
+from dcedenoise.refinement.normalisation import Units
 
 
 def stages(volume: Volume, noise: Noise, device: Device, workers: int) -> tuple[SliceStage, ...]:

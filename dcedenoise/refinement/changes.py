@@ -8,7 +8,7 @@ import numpy as np
 
 from dcedenoise.devices.filters import filtered, gaussian_taps
 from dcedenoise.devices.passes import Array, Device, device_pass, in_order
-from dcedenoise.refinement.units import FARTHEST, Conversion, in_units
+from dcedenoise.refinement.normalisation import FARTHEST, Conversion, in_units
 
 # The wide fit must stay as near to the narrow estimate as that one's own error, which is mostly below this energy,
 # in noise variances. Beyond it, the fit has missed something small.

@@ -9,8 +9,8 @@ import numpy as np
 from dcedenoise.core import threads
 from dcedenoise.devices.passes import Array, Device, device_pass, in_order
 from dcedenoise.refinement import energy
+from dcedenoise.refinement.normalisation import WIDEST_RANGE
 from dcedenoise.refinement.tiling import Tiles, cut
-from dcedenoise.refinement.units import WIDEST_RANGE
 
 _RANK = (5, 20)  # fewest and most components: still anatomy needs few, and motion many. kernels/ repeats the most
 _ABOVE_BULK = (1.3, 2.0)  # least and most times the median eigenvalue, for a component to count

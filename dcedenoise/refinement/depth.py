@@ -9,7 +9,7 @@ import numpy as np
 
 from dcedenoise.devices.passes import Array, Device, device_pass, in_order
 from dcedenoise.noise.model import Texture
-from dcedenoise.refinement.units import Curves
+from dcedenoise.refinement.normalisation import Curves
 
 _SLICE_WIDTH_MM = 2.5  # of the Gaussian that weights the slices: about the size of fine anatomy
 _FARTHEST_SLICE_MM = 4.5  # where that weight falls to a fifth

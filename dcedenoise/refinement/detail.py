@@ -16,12 +16,12 @@ from dcedenoise.devices.passes import Array, Device
 from dcedenoise.noise.model import Noise
 from dcedenoise.refinement import depth, holes
 from dcedenoise.refinement.depth import Scaled
+from dcedenoise.refinement.normalisation import Curves, Units, converted
 from dcedenoise.refinement.outliers import remove_spikes
 from dcedenoise.refinement.streaks import remove_streaks
 from dcedenoise.refinement.tiles import TileFilter
 from dcedenoise.refinement.tiling import SIDE
 from dcedenoise.refinement.transients import restore_transients
-from dcedenoise.refinement.units import Curves, Units, converted
 from dcedenoise.refinement.wiener import Round
 
 # The first is strict, as the median pilot is noisy. The second trusts the first, and gives peaks their height.

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from dcedenoise.devices.passes import Array, Device, device_pass, in_order
-from dcedenoise.refinement.units import Run
+from dcedenoise.refinement.normalisation import Run
 
 # To a noise deviation. Components of nearly equal strength turn easily, and coarser steps would let a sample's last bit
 # move the result by a hundredth of the noise.

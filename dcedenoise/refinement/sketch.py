@@ -9,7 +9,7 @@ import numpy as np
 from dcedenoise.devices.filters import combined
 from dcedenoise.devices.passes import Array, Device, device_pass, in_order
 from dcedenoise.refinement.energy import main_shapes, muted_energy
-from dcedenoise.refinement.units import WIDEST_RANGE, Curves, Run
+from dcedenoise.refinement.normalisation import WIDEST_RANGE, Curves, Run
 
 # Of enhancement: arteries, veins and a few tissues. Further ones would add more noise than signal.
 _SHAPES = 5  # kernels/refinement/sketch.h has room for these and the level

@@ -8,8 +8,8 @@ import numpy as np
 
 from dcedenoise.devices.passes import Array, device_pass
 from dcedenoise.refinement.grid import Grid, cell_means
+from dcedenoise.refinement.normalisation import Run
 from dcedenoise.refinement.sketch import Sketch
-from dcedenoise.refinement.units import Run
 
 
 class Sums(NamedTuple):

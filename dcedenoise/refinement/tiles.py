@@ -9,8 +9,8 @@ from dcedenoise.devices.passes import Array, Device, device_pass
 from dcedenoise.noise.model import Texture
 from dcedenoise.refinement import cosines, wiener
 from dcedenoise.refinement.components import Components, find_components, project_tiles, rebuild
+from dcedenoise.refinement.normalisation import Curves
 from dcedenoise.refinement.tiling import Cuts, Tiles, cut
-from dcedenoise.refinement.units import Curves
 from dcedenoise.refinement.wiener import Round
 
 _SIGNIFICANT = 4.0  # standard errors, by which the energy outside the components must exceed the noise's

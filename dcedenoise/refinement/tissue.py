@@ -17,9 +17,9 @@ from dcedenoise.refinement.depth import Scaled
 from dcedenoise.refinement.grid import Grid
 from dcedenoise.refinement.heights import add_own_height
 from dcedenoise.refinement.membership import tissue_share
+from dcedenoise.refinement.normalisation import Units, take_estimate
 from dcedenoise.refinement.sketch import Sketch
 from dcedenoise.refinement.sums import Sums
-from dcedenoise.refinement.units import Units, take_estimate
 from dcedenoise.refinement.widefit import WideFit
 
 _MEMORY_BYTES = 800e6  # for the slices that wait for their neighbours; large ones reach fewer

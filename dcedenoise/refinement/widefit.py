@@ -17,8 +17,8 @@ from dcedenoise.devices.passes import Array
 from dcedenoise.noise.model import LAGS, Texture
 from dcedenoise.refinement.energy import main_shapes, standardised_energy
 from dcedenoise.refinement.grid import TRUNCATION, Grid
+from dcedenoise.refinement.normalisation import Run
 from dcedenoise.refinement.sums import Sums
-from dcedenoise.refinement.units import Run
 from dcedenoise.refinement.windows import EMPTY, Window
 
 _WIDTHS = 0.8 * 1.6 ** np.arange(5)[::-1]  # in cells, widest first: from about 10 mm to 1.6 mm

@@ -1,28 +1,35 @@
-"""From files to files, one slice at a time."""
+"""`denoise_to` and `register_to`: from files to files, one slice at a time.
+
+The series and its folder of maps are checked before the work, and placed together after it.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from dcedenoise.core import background
+from dcedenoise.core.background import ReadAhead, write_behind
+from dcedenoise.core.inputs import CheckedInput
 from dcedenoise.core.motion import Motion
 from dcedenoise.core.options import Options
-from dcedenoise.core.progress import part_of
-from dcedenoise.core.readahead import ReadAhead
-from dcedenoise.core.series import Series
-from dcedenoise.core.stages import DenoisedSlice, Progress
-from dcedenoise.core.volume import Volume
-from dcedenoise.core.writebehind import write_behind
+from dcedenoise.core.progress import Progress, ProgressSpan
+from dcedenoise.core.series import Invalid, Series, Slab
+from dcedenoise.core.stages import DenoisedSlice
+from dcedenoise.io.atomic import output_errors, refuse_existing, staged
+from dcedenoise.io.destination import check_room
+from dcedenoise.io.history import history_of
+from dcedenoise.io.writing import Begin, SlabWriter, reserve
 from dcedenoise.pipeline import Pipeline, Sink, correct_motion
 from dcedenoise.quality.stage import Findings
-from dcedenoise.workflow.maps import open_maps
-from dcedenoise.workflow.outputs import open_outputs
+from dcedenoise.workflow import motion_files
+from dcedenoise.workflow.maps_folder import FOLDER, folder_for, open_maps, write_description
+from dcedenoise.workflow.motion_files import correction_note
+from dcedenoise.workflow.result_folder import protect_inputs
 
 _SHARE_OF_ALIGNING = 0.8  # of the time that `register_to` takes, about; the rest is writing
 
@@ -57,7 +64,7 @@ def denoise_to(
     levels = []
 
     def write(done: DenoisedSlice) -> None:
-        outputs.put(done.z, done.image, done.source.unseen)
+        outputs.put(done.z, done.slab)
         if put_maps:
             put_maps(done)
 
@@ -65,7 +72,6 @@ def denoise_to(
         if (used := done.sigma[done.sigma > 0]).size:
             levels.append(np.median(used))
         if watch:
-            ahead.wait()  # it may read the series itself
             watch(done)
 
     with background.allowing(options.workers), ExitStack() as stack:
@@ -74,9 +80,7 @@ def denoise_to(
         )
         put_maps = stack.enter_context(open_maps(outputs.maps, series)) if outputs.maps else None
         ahead = stack.enter_context(ReadAhead())
-        pipeline = Pipeline(ahead.of(series), options, progress)
-        if pipeline.motion:
-            pipeline.volume.replace_series(ahead.of(pipeline.volume.series))
+        pipeline = Pipeline(series, options, progress, ahead)
         outputs.begin(pipeline.motion, denoised=True)
         if on_motion and pipeline.motion:
             on_motion(pipeline.motion)
@@ -104,16 +108,67 @@ def register_to(
         ReadAhead() as ahead,
         write_behind(outputs.put) as put,
     ):
-        volume = Volume(ahead.of(series), options)
-        voxels = math.prod(series.shape[1:])
-        motion = correct_motion(volume, options, progress=part_of(progress, 0, _SHARE_OF_ALIGNING, voxels))
-        writing = part_of(progress, _SHARE_OF_ALIGNING, 1, voxels)
+        volume = CheckedInput(ahead.of(series), options)
+        aligning, writing = ProgressSpan(progress).parts([_SHARE_OF_ALIGNING, 1 - _SHARE_OF_ALIGNING])
+        motion = correct_motion(volume, options, progress=aligning, ahead=ahead)
         assert motion is not None
         outputs.begin(motion, denoised=False)
-        aligned = ahead.of(volume.series)
-        for z in range(series.shape[1]):
-            slab = aligned.read_slab(z, z + 1)
-            put(z, slab.values[:, 0], None if slab.unseen is None else slab.unseen[:, 0])
-            if writing:
-                writing(z + 1, series.shape[1])
+        for z, _ in writing.split(range(series.shape[1])):
+            put(z, volume.series.read_slab(z, z + 1))
     return motion, outputs.notes
+
+
+class Outputs:
+    """Call `begin` once the motion is known, and then `put` with each slice in turn."""
+
+    notes: list[str]
+    _writer: SlabWriter
+
+    def __init__(
+        self, output: Path, series: Series, options: Options, begin: Begin, maps: Path | None, filled: SlabWriter | None
+    ) -> None:
+        self.maps = maps  # the folder in which they are built, if they are wanted
+        self._output, self._series, self._options, self._begin, self._filled = output, series, options, begin, filled
+
+    def begin(self, motion: Motion | None, *, denoised: bool) -> None:
+        """Write the headers, and all that describes the motion."""
+        history = history_of(self._options, motion, denoised=denoised)
+        self._writer = self._begin(history)
+        self.notes = [*self._series.notes, *self._writer.notes]
+        if motion:
+            self.notes.append(correction_note(motion, self._series, self._options))
+        if self.maps:
+            with output_errors(folder_for(self._output)):
+                write_description(self.maps, self._series, self._options, history, motion)
+                if motion:
+                    motion_files.write(self.maps, self._series, self._options, motion)
+
+    def put(self, z: int, slab: Slab) -> None:
+        self._writer.write_slab(z, slab.values)
+        if self._filled:
+            self._filled.write_slab(z, slab.having(Invalid.FILLED))
+
+
+@contextmanager
+def open_outputs(
+    output: Path, series: Series, options: Options, *, overwrite: bool, maps: bool, other_inputs: Iterable[Path] = ()
+) -> Iterator[Outputs]:
+    """Every destination is checked on entry, without reading a pixel. Nothing appears unless the block succeeds."""
+    maps_folder, other_inputs = folder_for(output), list(other_inputs)
+    protect_inputs(output, other_inputs)  # the writer looks after the series' own files
+    if maps and not overwrite:
+        refuse_existing(output)  # first, so that the message names what the user typed
+    building = filled = None
+    # The stack unwinds in reverse: finish the maps, finish and place the series, and last only rename the maps.
+    with ExitStack() as stack:
+        if maps:
+            protect_inputs(maps_folder, other_inputs, series)
+            FOLDER.check_replaceable(maps_folder)
+            building = stack.enter_context(staged(maps_folder, folder=True, overwrite=overwrite))
+        begin = stack.enter_context(reserve(output, series, overwrite=overwrite))
+        if building and options.motion:
+            check_room(maps_folder, building, motion_files.bytes_needed(series, options.motion))
+            filled = stack.enter_context(motion_files.open_filled(building, series))
+        yield Outputs(output, series, options, begin, building, filled)
+        if maps:
+            FOLDER.check_replaceable(maps_folder)  # someone may have put files there during a long run

@@ -4,26 +4,27 @@ from __future__ import annotations
 
 import math
 import tempfile
-from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
+from dcedenoise import io
 from dcedenoise.core import background
+from dcedenoise.core.background import ReadAhead, write_behind
+from dcedenoise.core.inputs import CheckedInput
 from dcedenoise.core.motion import Motion
 from dcedenoise.core.options import Options
-from dcedenoise.core.readahead import ReadAhead
-from dcedenoise.core.series import Series, Slab
-from dcedenoise.core.stages import DenoisedSlice, Progress
-from dcedenoise.core.volume import Volume
-from dcedenoise.core.writebehind import write_behind
+from dcedenoise.core.progress import Progress
+from dcedenoise.core.series import Invalid, Series, Slab
+from dcedenoise.core.stages import DenoisedSlice
+from dcedenoise.core.store import SeriesStore
 from dcedenoise.io.destination import check_room
 from dcedenoise.io.history import history_of
+from dcedenoise.io.messages import by, refusal
 from dcedenoise.pipeline import Pipeline, correct_motion
-from dcedenoise.workflow.history import correction_note
-from dcedenoise.workflow.marks import Marks
-from dcedenoise.workflow.slabstore import SlabStore
+from dcedenoise.workflow.maps_folder import folder_for
+from dcedenoise.workflow.motion_files import correction_note
 
 _MAPS = 2  # the noise, and the size of the neighbourhood
 _SAMPLE_BYTES = 4
@@ -31,14 +32,15 @@ _SAMPLE_BYTES = 4
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Prepared:
-    """A series that can be read slab by slab, as often as needed. Its slabs mark padding and unseen samples."""
+    """A series that can be read slab by slab, as often as needed, with its mask of invalid samples."""
 
     series: Series
+    denoised_here: bool = False
     history: str = ""  # what was done to it here, in a header's words
     notes: list[str] = field(default_factory=list)
     warnings: tuple[str, ...] = ()
     motion: Motion | None = None
-    # Only if it was denoised here:
+    # Only from `denoise_to_scratch`:
     pipeline: Pipeline | None = None  # with the noisy input and its noise model
     maps: Series | None = None  # two frames: `Result.sigma` and `Result.size`
 
@@ -54,7 +56,7 @@ def prepare(series: Series, options: Options, *, denoise: bool, progress: Progre
         return denoise_to_scratch(series, replace(options, refine=True), progress)
     notes = [*series.notes, *(["They were not denoised again."] if denoise else [])]
     with background.allowing(options.workers), ReadAhead() as ahead:
-        volume = Volume(ahead.of(series), options)
+        volume = CheckedInput(ahead.of(series), options)
         motion = correct_motion(volume, options, progress=progress)
     if motion is None:
         return Prepared(series=series, notes=notes)
@@ -69,33 +71,54 @@ def prepare(series: Series, options: Options, *, denoise: bool, progress: Progre
 
 def denoise_to_scratch(series: Series, options: Options, progress: Progress | None = None) -> Prepared:
     """Denoise with exactly these options. The scratch files have no name, and go with the last reference to them."""
-    frames, slices, rows, columns = series.shape
     scratch = Path(tempfile.gettempdir())
-    check_room(scratch, scratch, _SAMPLE_BYTES * (frames + _MAPS) * math.prod(series.shape[1:]))
-    images, maps = SlabStore(), SlabStore()
+    check_room(scratch, scratch, _SAMPLE_BYTES * (series.shape[0] + _MAPS) * math.prod(series.shape[1:]))
+    images, maps = SeriesStore(series), SeriesStore.for_maps(_MAPS, series)
 
-    def store(done: DenoisedSlice, slab: Slab) -> None:
-        images.append(slab)
-        maps.append(Slab(np.stack([done.sigma, done.size])[:, None], None))
+    def store(done: DenoisedSlice) -> None:
+        images.write_slice(done.z, done.slab)
+        maps.write_slice(done.z, Slab(np.stack([done.sigma, done.size])[:, None]))
 
-    with (
-        background.allowing(options.workers),
-        ReadAhead() as ahead,
-        closing(Marks()) as marks,
-        write_behind(store) as keep,
-    ):
-        given = ahead.of(series)
-        pipeline = Pipeline(given if options.motion else marks.of(given), options, progress)
-        if pipeline.motion:  # the marks are then those of the corrected series
-            pipeline.volume.replace_series(marks.of(ahead.of(pipeline.volume.series)))
-        findings = pipeline.run([lambda done: keep(done, marks.around(done.z, done.image))], progress)
+    with background.allowing(options.workers), ReadAhead() as ahead, write_behind(store) as keep:
+        pipeline = Pipeline(series, options, progress, ahead)
+        findings = pipeline.run([keep], progress)
     motion = pipeline.motion
     return Prepared(
-        series=replace(series, load=images.load),
+        series=images.as_series(),
+        denoised_here=True,
         history=history_of(options, motion, denoised=True).description,
         notes=[*series.notes, *([correction_note(motion, series, options)] if motion else [])],
         warnings=findings.warnings,
         motion=motion,
         pipeline=pipeline,
-        maps=Series(shape=(_MAPS, slices, rows, columns), load=maps.load),
+        maps=maps.as_series(),
     )
+
+
+def _filled_beside(series: Series) -> Path | None:
+    """The filled.nii of a series that we wrote, as one file or as a folder."""
+    if series.origin is None or not series.origin.ours:
+        return None
+    first = Path(series.origin.files[0]).absolute()
+    files = (folder_for(output) / "filled.nii" for output in (first, first.parent))
+    return next((file for file in files if file.is_file()), None)
+
+
+def mark_filled(series: Series, options: Options) -> Series:
+    """The series, with the samples marked that an earlier motion correction filled in, as its maps record them.
+
+    A new correction would move them, and marks its own.
+    """
+    file = _filled_beside(series)
+    if file is None or options.motion:
+        return series
+    filled = io.open_series(file)
+    if filled.shape != series.shape:
+        cause = f"is {by(filled.shape)}, but the series beside it is {by(series.shape)}"
+        raise refusal(file, f"{cause}. Delete these maps, or renew them with --maps --force.")
+
+    def load(start: int, stop: int) -> Slab:
+        return series.read_slab(start, stop).marked(Invalid.FILLED, filled.read_slab(start, stop).values != 0)
+
+    note = "The samples that filled.nii marks, where tissue had left the scan, are left out."
+    return replace(series, load=load, notes=[note, *series.notes])

@@ -13,11 +13,12 @@ import numpy as np
 from dcedenoise import io
 from dcedenoise.analysis.classes.classification import TissueClasses, check_tolerance, classify
 from dcedenoise.analysis.classes.evidence import Evidence
+from dcedenoise.core.inputs import CheckedInput, voxel_ml
 from dcedenoise.core.options import Options
+from dcedenoise.core.progress import Progress
 from dcedenoise.core.series import Series
-from dcedenoise.core.stages import Progress
 from dcedenoise.workflow.preparation import Prepared, denoise_to_scratch, is_denoised, prepare
-from dcedenoise.workflow.results import ResultFolder
+from dcedenoise.workflow.result_folder import ResultFolder
 
 FOLDER = ResultFolder("dcedenoise tissue classes", 1, "segment.json")
 _LABELS, _SIZES, _CURVES, _FIGURE = "labels.nii.gz", "classes.csv", "curves.csv", "classes.png"
@@ -27,7 +28,6 @@ _MEANINGS = {
     _CURVES: "each class's mean curve in the image's units, without the voxels on its edges",
     _FIGURE: "the classes in a few slices, and their curves",
 }
-_CUBIC_MM_IN_ML = 1000
 
 Draw = Callable[[TissueClasses, Series, Path], object]  # saves the figure of a series' classes
 
@@ -47,23 +47,17 @@ def segment_to(
     """The destination is checked before the work starts. Only the labels, a byte for each voxel, are held whole."""
     check_tolerance(tolerance)
     with FOLDER.open(output, series, overwrite=overwrite, other_inputs=other_inputs) as building:
-        prepared = compared = prepare(series, options, denoise=denoise, progress=progress)
-        if prepared.pipeline is None:  # as `segment` does with a series, compare voxels by their neighbourhoods
-            compared = denoise_to_scratch(prepared.series, replace(options, motion=None, reference=None), progress)
-        assert compared.pipeline is not None and compared.maps is not None
-        evidence = Evidence(compared.series, compared.maps, compared.pipeline, mask=None)
-        classes = classify(evidence, prepared.series, tolerance)
-
+        classes, prepared = find_classes(series, options, tolerance=tolerance, denoise=denoise, progress=progress)
         io.write_volume(building / _LABELS, classes.labels, series, description="Tissue classes")
-        _write_sizes(building / _SIZES, classes, _voxel_ml(series, options))
+        _write_sizes(building / _SIZES, classes, voxel_ml(series, options.spacing))
         _write_curves(building / _CURVES, classes, series)
-        draw(classes, replace(prepared.series, spacing=compared.pipeline.volume.spacing), building / _FIGURE)
+        draw(classes, replace(prepared.series, spacing=CheckedInput(series, options).spacing), building / _FIGURE)
         settings = {
             "classes": len(classes.sizes),
             "tolerance": classes.tolerance,
             "tolerance_given": tolerance is not None,
             "unit": series.unit,
-            "denoised": "here" if prepared.pipeline else "earlier" if is_denoised(series) else "no",
+            "denoised": "here" if prepared.denoised_here else "earlier" if is_denoised(series) else "no",
             "preparation": prepared.history,
             "options": (prepared.pipeline.options if prepared.pipeline else options).settings(),
             "warnings": list(prepared.warnings),
@@ -72,15 +66,21 @@ def segment_to(
     return classes, prepared
 
 
-def _voxel_ml(series: Series, options: Options) -> float:
-    """NaN if the spacing along some axis is unknown."""
-    given = () if options.spacing is None else tuple(options.spacing)
-    stated = series.spacing or (math.nan,) * 3
-    return math.prod((*stated[: 3 - len(given)], *given)) / _CUBIC_MM_IN_ML
+def find_classes(
+    series: Series, options: Options, *, tolerance: float | None, denoise: bool, progress: Progress | None = None
+) -> tuple[TissueClasses, Prepared]:
+    prepared = compared = prepare(series, options, denoise=denoise, progress=progress)
+    if prepared.pipeline is None:  # as `segment` does with a series, compare voxels by their neighbourhoods
+        compared = denoise_to_scratch(prepared.series, replace(options, motion=None, reference=None), progress)
+    assert compared.pipeline is not None and compared.maps is not None
+    evidence = Evidence(compared.series, compared.maps, compared.pipeline, mask=None)
+    return classify(evidence, prepared.series, tolerance), prepared
 
 
-def _write_sizes(path: Path, classes: TissueClasses, voxel_ml: float) -> None:
-    rows = [[number, size, _cell(size * voxel_ml)] for number, size in enumerate(classes.sizes.tolist(), 1)]
+def _write_sizes(path: Path, classes: TissueClasses, voxel_ml: np.ndarray) -> None:
+    counts = np.array([np.bincount(plane.ravel(), minlength=len(classes.sizes) + 1) for plane in classes.labels])
+    volumes = voxel_ml @ counts
+    rows = [[number, size, _cell(volumes[number])] for number, size in enumerate(classes.sizes.tolist(), 1)]
     _write_table(path, ["class", "voxels", "volume_ml"], rows)
 
 

@@ -1,4 +1,4 @@
-// What each voxel's samples show. dcedenoise/core/examiner.py has the references.
+// What each voxel's samples show. dcedenoise/core/examination.py has the references.
 #pragma once
 
 #include "../passes/strip.h"

@@ -1,11 +1,11 @@
-// Into the refinement's units, and back. dcedenoise/refinement/units.py has the references.
+// Into the refinement's units, and back. dcedenoise/refinement/normalisation.py has the references.
 #pragma once
 
 #include "../passes/strip.h"
 
 namespace dce::passes {
 
-constexpr int kLongestRun = 96;  // frames, as in dcedenoise/refinement/units.py
+constexpr int kLongestRun = 96;  // frames, as in dcedenoise/refinement/normalisation.py
 
 DCE_INLINE float in_units(double value, double origin, float unit, float farthest) {
     return clipped(static_cast<float>(value - origin) / unit, -farthest, farthest);

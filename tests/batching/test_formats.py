@@ -7,7 +7,7 @@ import SimpleITK as sitk
 
 import dcedenoise
 from dcedenoise.cli import main
-from dcedenoise.workflow.suffixes import format_choices
+from dcedenoise.io.formats import format_choices
 from tests.batching.helpers import QUICK, QUICK_FLAGS, assert_denoised, patient, statuses
 from tests.workflow.moving import save_nifti
 

@@ -105,7 +105,7 @@ def test_refusals_leave_nothing(scan, tmp_path, capsys):
 def test_the_figure_takes_many_classes_and_any_unit(tmp_path):
     labels = np.arange(30, dtype=np.uint8).reshape(1, 5, 6) + 1
     classes = dcedenoise.TissueClasses(labels, np.arange(60.0).reshape(30, 2), np.ones(30, int), 1.0)
-    series = dcedenoise.Series(shape=(2, 1, 5, 6), load=Slab(np.ones((2, 1, 5, 6)), None).cut, unit=r"$\nonsense$")
+    series = dcedenoise.Series(shape=(2, 1, 5, 6), load=Slab(np.ones((2, 1, 5, 6))).cut, unit=r"$\nonsense$")
     assert draw(classes, series).subfigs[1].legends[0].get_texts()[-1].get_text().startswith("10 smaller")
     save(classes, series, tmp_path / "figure.png")
     assert (tmp_path / "figure.png").stat().st_size

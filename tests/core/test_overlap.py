@@ -7,9 +7,8 @@ import pytest
 
 from dcedenoise import InputError
 from dcedenoise.core import background
-from dcedenoise.core.readahead import ReadAhead
+from dcedenoise.core.background import ReadAhead, write_behind
 from dcedenoise.core.series import Series, Slab
-from dcedenoise.core.writebehind import write_behind
 
 PATIENCE = 60  # seconds; only so that a fault cannot hang the tests
 
@@ -37,7 +36,7 @@ class Reader:
             threading.Event().wait(0.002)
             if start == self._bad:
                 raise InputError(f"slice {start} is damaged")
-            return Slab(np.arange(start, stop).reshape(1, -1, 1, 1), None)
+            return Slab(np.arange(start, stop).reshape(1, -1, 1, 1))
         finally:
             self._inside.release()
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dcedenoise.core.examiner import Examiner, Mark
+from dcedenoise.core.examination import Examiner, Mark
 from dcedenoise.devices.examiner import DeviceExaminer
 from dcedenoise.median.simulation import energies_of
 from dcedenoise.median.timeblocks import TimeBlocks

@@ -16,7 +16,7 @@ def edge(frames=8, slices=3, rows=24, columns=32):
 
 
 def series_of(values, **facts):
-    return Series(shape=values.shape, load=lambda start, stop: Slab(values[:, start:stop], None), **facts)
+    return Series(shape=values.shape, load=lambda start, stop: Slab(values[:, start:stop]), **facts)
 
 
 def ct(**changes):

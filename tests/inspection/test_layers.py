@@ -33,7 +33,8 @@ def assert_shows_the_folders(routes, patient):
         ask(routes, "labels?slice=1"), perfused.read_map(patient / "classes", "labels")[1].flat
     )
     curve = column(saved_table(patient / "classes/curves.csv"), "class_2")
-    np.testing.assert_array_equal(column(ask(routes, "class.csv?class=2"), "class_2_mean"), curve)
+    shown = column(ask(routes, "class.csv?class=2"), "class_2_mean")
+    np.testing.assert_array_equal([float(f"{value:.7g}") for value in shown], curve)  # the file's digits
 
 
 def test_saved_folders_are_shown_and_a_batchs_is_found(view, patient):

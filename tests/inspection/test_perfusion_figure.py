@@ -9,15 +9,17 @@ from dcedenoise import io
 from dcedenoise.analysis.perfusion.settings import USUAL
 from dcedenoise.core.options import DEFAULTS
 from dcedenoise.inspection.perfusion.sheet import draw
-from dcedenoise.workflow.perfusion.folder import open_folder
-from dcedenoise.workflow.preparation import Prepared, prepare
+from dcedenoise.workflow.perfusion.driver import perfusion_to
+from dcedenoise.workflow.perfusion.folder import PerfusionFolder
 from tests.workflow import perfused
 
 
-def figure_of(tmp_path, data, **geometry):
+def figure_of(tmp_path, data, settings=USUAL, denoise=False, **geometry):
     series = io.open_series(perfused.save_nifti(tmp_path / "in.nii", data, **geometry))
-    with open_folder(tmp_path / "out", series, USUAL, DEFAULTS) as folder:
-        return draw(folder.fill(Prepared(series=series), lambda *_: None, denoised=False))
+    figures = []
+    folder = PerfusionFolder(tmp_path / "out", lambda overview, _: figures.append(draw(overview)))
+    perfusion_to(folder, series, settings, DEFAULTS, denoise=denoise)
+    return figures[0]
 
 
 def panel(figure, title):
@@ -51,9 +53,7 @@ def test_five_slices_are_shown_and_a_wider_scale_is_named(tmp_path):
 
 @pytest.mark.parametrize("model", ["deconvolution", "patlak"])
 def test_flow_is_also_shown_before_this_run_denoised_it(tmp_path, model):
-    series = io.open_series(perfused.save_nifti(tmp_path / "in.nii", perfused.scene(1, noise=5)))
-    with open_folder(tmp_path / "out", series, replace(USUAL, model=model), DEFAULTS) as folder:
-        figure = draw(folder.fill(prepare(series, DEFAULTS, denoise=True), lambda *_: None, denoised=True))
+    figure = figure_of(tmp_path, perfused.scene(1, noise=5), replace(USUAL, model=model), denoise=True)
     flows = {axes.get_title(): axes.images[-1] for axes in figure.axes if axes.get_title().startswith("Flow")}
     assert list(flows) == (["Flow before denoising", "Flow"] if model == "deconvolution" else [])
     if flows:

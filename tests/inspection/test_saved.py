@@ -17,7 +17,7 @@ from dcedenoise.inspection.saved import SavedStudy
 from dcedenoise.io.history import history_of
 from dcedenoise.io.provenance import series_name
 from dcedenoise.pipeline import Pipeline
-from dcedenoise.workflow.saved.record import Record
+from dcedenoise.workflow.saved.recorded_options import RecordedOptions
 from dcedenoise.workflow.saved.result import open_result
 from tests.inspection import scenes
 from tests.inspection.asking import ask, column, finished
@@ -112,11 +112,11 @@ def test_samples_that_dicom_moved_off_its_padding_value_are_no_mismatch(inspect)
 
 def test_a_record_gives_back_every_option():
     options = Options(estimator=0.25, sigma=1e-7, alpha=2.5, radius=4, max_size=9, mask="body", spacing=(5, 0.5, 0.25))
-    record = Record.parse("mine: alpha=9; " + history_of(options, None, denoised=True).description)
+    record = RecordedOptions.parse("mine: alpha=9; " + history_of(options, None, denoised=True).description)
     assert record.options(Path("out"), {}).settings() == options.settings()
     for words, cure in (("sharpness=3", "Upgrade"), ("alpha=x", "damaged"), ("alpha=-1", "damaged")):
         with pytest.raises(dcedenoise.InputError, match=cure):
-            Record.parse(f"Adaptive neighbourhood denoising: {words}").options(Path("out"), {})
+            RecordedOptions.parse(f"Adaptive neighbourhood denoising: {words}").options(Path("out"), {})
 
 
 def test_an_npy_takes_its_options_from_its_maps_or_from_flags(inspect):

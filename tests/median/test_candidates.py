@@ -8,7 +8,7 @@ from tests.scenes import noise
 
 
 def series(data, **known):
-    return Series(shape=data.shape, load=lambda start, stop: Slab(data[:, start:stop], None), **known)
+    return Series(shape=data.shape, load=lambda start, stop: Slab(data[:, start:stop]), **known)
 
 
 def slices_pooled(data, z, **known):

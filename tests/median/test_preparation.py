@@ -15,7 +15,7 @@ from tests.scenes import noise
 
 
 def as_slice(values):
-    return Slice(0, values, values, values, None, *np.ones((2, *values.shape[1:]), bool), None, 0)
+    return Slice(0, values, values, values, None, None, *np.ones((2, *values.shape[1:]), bool), 0)
 
 
 def level_of(device, counts, factors, sigma):

@@ -4,9 +4,9 @@ import pytest
 import dcedenoise
 from dcedenoise import phantom
 from dcedenoise.core.motion import grid_places
+from dcedenoise.core.progress import ProgressSpan
 from dcedenoise.motion.folding import unfold, volume_change
 from dcedenoise.motion.modes import Modes
-from dcedenoise.motion.progress import Part
 from scripts.comparison import stroke
 from tests.motion import bodies
 from tests.motion.bodies import BREATH, FRAMES
@@ -76,7 +76,7 @@ def test_a_folded_field_is_smoothed_until_it_no_longer_folds(device):
     patterns = np.zeros((1, 3, 1, 30, 30), np.float32)
     patterns[0, 1, :, :15] = 5
     modes = Modes(np.array([[0.0], [1.0]]), patterns, np.zeros(3), np.ones(3))
-    unfold(device, modes, Part())
+    unfold(device, modes, ProgressSpan())
     assert volume_change(modes.displacement(1), modes.spacing).min() > 0.25
     assert modes.displacement(1)[1, 0, 0, 0] == pytest.approx(5, abs=0.1)
 

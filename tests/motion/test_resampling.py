@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import dcedenoise
-from dcedenoise.core import framestore
 from dcedenoise.devices.host import CpuDevice, NumpyDevice
+from dcedenoise.motion import store
 from dcedenoise.motion.holes import Frame
 from dcedenoise.motion.resampling import resampled
 from dcedenoise.motion.rigid import Poses
@@ -83,7 +83,7 @@ def test_the_noise_of_each_frame_follows_its_resampling():
 def test_a_scratch_file_gives_the_same_and_leaves_nothing(tmp_path, monkeypatch):
     data = bodies.scan(bodies.breathing)[:4]
     in_memory = dcedenoise.register(data).image
-    monkeypatch.setattr(framestore, "_LARGEST_IN_MEMORY", 0)
+    monkeypatch.setattr(store, "_LARGEST_IN_MEMORY", 0)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     assert np.array_equal(dcedenoise.register(data).image, in_memory)
     assert not list(tmp_path.iterdir())

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from dcedenoise.core.framestore import FrameStore
 from dcedenoise.core.series import Series, Slab
+from dcedenoise.core.store import SeriesStore
 from dcedenoise.motion import cells, effects, folding, membrane, mismatch, resampling, sums
 from dcedenoise.motion.filling import with_unseen_filled
 from dcedenoise.motion.holes import FrameReader
 from dcedenoise.motion.pyramid import Level
-from dcedenoise.motion.store import DeviceSamples
+from dcedenoise.motion.store import DeviceBuffer
 from dcedenoise.motion.warp import Warp, grid_of, move_lengths
 
 SPACING = np.array([2.5, 1.1, 1.3])
@@ -67,7 +67,9 @@ def _whole_frames(device, level, warp, rng):
     values[2, 1:2] = values[3, :, -1, 0] = np.nan
     padding[np.arange(frames) != 3, :, -1, 0] = True  # so no frame sees that voxel
     series = Series(shape=shape, load=Slab.padded(values, padding).cut)
-    store = FrameStore(series, samples=DeviceSamples(device, shape))
+    store = SeriesStore(series, DeviceBuffer(device, shape))
+    for z in range(slices):
+        store.write_slice(z, series.read_slab(z, z + 1))
 
     reader, grid = FrameReader(device, store), grid_of((0, 0, 0), SPACING / (1, 2, 3))
     results = {"small": device.empty(level.frames.shape), "small seen": device.empty(level.frames.shape, bool)}
@@ -82,7 +84,7 @@ def _whole_frames(device, level, warp, rng):
             store.write_frame(t, resampling.resampled(device, frame, grid, warp, level.grid, t))
     slab = with_unseen_filled(device, store.as_series(), series, np.arange(frames) != 1).read_slab(0, slices)
     for kind in (np.int16, np.float32, np.float64):
-        samples = DeviceSamples(device, (2, 1, 3, 5))
+        samples = DeviceBuffer(device, (2, 1, 3, 5))
         samples.write(0, 0, rng.normal(0, 100, (2, 1, 3, 5)).astype(kind))
         results[f"copy of {kind.__name__}"] = samples.read(slice(None), slice(None))
-    return results | {"aligned": slab.values, "unseen": slab.unseen}
+    return results | {"aligned": slab.values, "invalid": slab.invalid}

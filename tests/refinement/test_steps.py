@@ -17,10 +17,10 @@ from dcedenoise.refinement.energy import STEPS, energies
 from dcedenoise.refinement.grid import Grid
 from dcedenoise.refinement.heights import add_own_height
 from dcedenoise.refinement.membership import tissue_share
+from dcedenoise.refinement.normalisation import Run
 from dcedenoise.refinement.sketch import Curves, Sketch
 from dcedenoise.refinement.tiles import TileFilter
 from dcedenoise.refinement.tiling import SIDE, STRIDE, Cuts, Tiles
-from dcedenoise.refinement.units import Run
 from dcedenoise.refinement.widefit import WideFit
 from tests import scenes
 from tests.scenes import rmse

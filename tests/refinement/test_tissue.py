@@ -93,7 +93,7 @@ def test_windows_are_in_millimetres():
 def test_slices_from_another_time_are_not_pooled():
     data = scanned(35, np.where(Z < 6, 2, 8.0)).astype(np.float32)
     times = np.arange(FRAMES)[:, None] * 3.0 + 1.5 * (np.arange(7) >= 3)
-    series = Series(shape=data.shape, spacing=SPACING, times=times, load=Slab(data, None).cut)
+    series = Series(shape=data.shape, spacing=SPACING, times=times, load=Slab(data).cut)
     np.testing.assert_allclose(heights(series, None).mean(axis=(1, 2)), [2, 2, 2, 8, 8, 8, 8], atol=0.5)
 
 
@@ -112,7 +112,7 @@ def test_working_memory_does_not_grow_with_the_slices(monkeypatch, memory):
     monkeypatch.setattr(tissue, "_MEMORY_BYTES", memory)
 
     def prepare(slices):
-        series = Series(shape=(12, slices, 40, 40), load=lambda z, _: Slab(noise((12, 1, 40, 40), seed=z), None))
+        series = Series(shape=(12, slices, 40, 40), load=lambda z, _: Slab(noise((12, 1, 40, 40), seed=z)))
         pipeline = Pipeline(series, Options(refine=True, threads=1, max_size=5, spacing=(4, 1, 1)))
         return lambda: pipeline.run([])
 

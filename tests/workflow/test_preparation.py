@@ -6,9 +6,8 @@ import pytest
 import dcedenoise
 from dcedenoise import phantom
 from dcedenoise.core.options import Options
-from dcedenoise.core.series import Series, Slab
+from dcedenoise.core.series import Invalid, Series, Slab
 from dcedenoise.workflow.preparation import prepare
-from dcedenoise.workflow.slabstore import SlabStore
 
 
 @pytest.fixture(scope="module")
@@ -44,14 +43,15 @@ def test_motion_is_corrected_without_denoising(series):
     assert prepared.pipeline is None
 
 
-def test_the_store_keeps_marks_that_differ_between_frames():
-    rng = np.random.default_rng(0)
-    values = rng.random((3, 4, 5, 11), np.float32)
-    whole, store = Slab.padded(values, values < 0.2)._replace(unseen=values > 0.9), SlabStore()
-    for z in range(4):
-        store.append(whole.cut(z, z + 1))
-    for got, wanted in zip(store.load(1, 3), whole.cut(1, 3), strict=True):
-        np.testing.assert_array_equal(got, wanted)
+@pytest.mark.filterwarnings("ignore::dcedenoise.QualityWarning")
+def test_every_reason_for_an_invalid_sample_passes_through_the_stages(series):
+    values, filled = series.data.copy(), np.zeros(series.shape, bool)
+    values[3, 0, 20, 20], filled[5, 1, 20:24, 20:24] = np.nan, True
+    given = series.read_slab(0, 2).with_values(values).marked(Invalid.FILLED, filled)
+    slab = prepare(replace(series, load=given.cut), Options(), denoise=True).series.read_slab(0, 2)
+    np.testing.assert_array_equal(slab.having(Invalid.PADDING), given.having(Invalid.PADDING))
+    np.testing.assert_array_equal(slab.having(Invalid.MISSING), np.isnan(values))
+    np.testing.assert_array_equal(slab.having(Invalid.FILLED), filled)
 
 
 @pytest.mark.filterwarnings("ignore::dcedenoise.QualityWarning")

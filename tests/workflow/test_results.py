@@ -3,7 +3,7 @@ import json
 import pytest
 
 from dcedenoise import OutputError, Series
-from dcedenoise.workflow.results import ResultFolder
+from dcedenoise.workflow.result_folder import ResultFolder
 
 KIND = ResultFolder("dcedenoise trial", 1, "trial.json")
 SERIES = Series(shape=(1, 1, 1, 1), load=None)

@@ -9,7 +9,7 @@ from numbers import Real
 import numpy as np
 
 from dcedenoise.analysis.classes import sample
-from dcedenoise.analysis.classes.evidence import Evidence, observed_in
+from dcedenoise.analysis.classes.evidence import Evidence
 from dcedenoise.analysis.classes.grouping import MOST_CLASSES, Grouping
 from dcedenoise.analysis.classes.labelling import Labelled, label_slices
 from dcedenoise.analysis.classes.likeness import CurveTest
@@ -17,8 +17,8 @@ from dcedenoise.analysis.classes.tolerance import default_tolerance
 from dcedenoise.core import threads
 from dcedenoise.core.errors import InputError
 from dcedenoise.core.limits import LARGEST_VALUE
+from dcedenoise.core.progress import Progress
 from dcedenoise.core.series import Series
-from dcedenoise.core.stages import Progress
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,7 +79,7 @@ def _measured(
         labels[z], slab, kinds = plane, shown.read_slab(z, z + 1), plane + bins * pure
         sizes += np.bincount(plane.ravel(), minlength=bins)
         counts += np.bincount(kinds.ravel(), minlength=2 * bins)
-        for t, seen in enumerate(observed_in(slab)):
+        for t, seen in enumerate(slab.measured()[:, 0]):
             sums[t] += np.bincount(kinds.ravel(), np.where(seen, slab.values[t, 0], 0).ravel(), 2 * bins)
             counts[t] -= np.bincount(kinds[~seen], minlength=2 * bins)
         report(z + 1)

@@ -10,13 +10,12 @@ import numpy as np
 
 from dcedenoise.core.body import find_body
 from dcedenoise.core.gaps import interpolate_in_time
-from dcedenoise.core.limits import LARGEST_VALUE
+from dcedenoise.core.inputs import CheckedInput
 from dcedenoise.core.options import Options
-from dcedenoise.core.series import Series, Slab
-from dcedenoise.core.volume import Volume
+from dcedenoise.core.series import Series
+from dcedenoise.core.volume import FEWEST_PRESENT
 from dcedenoise.pipeline import Pipeline
 
-_FEWEST_OBSERVED = 0.25  # of a voxel's frames, as in the denoiser
 _VARIANCE_OF_MEDIAN = math.pi / 2  # over that of a mean, in Gaussian noise
 _OUTLINE_BLOCKS = 8  # enough for baseline, rise, peak and wash-out, and few enough to average noise away
 
@@ -57,8 +56,8 @@ class Evidence:
     def __init__(self, denoised: Series, maps: Series, pipeline: Pipeline, mask: np.ndarray | str | None) -> None:
         self.shape = denoised.shape
         self._denoised, self._maps, self._input = denoised, maps, pipeline.volume
-        self._masks = [self._input.mask, Volume(self._input.series, Options(mask=mask)).mask]
-        self._body_only = isinstance(mask, str) or isinstance(pipeline.options.mask, str)
+        self._masks = [self._input.mask, CheckedInput(self._input.series, Options(mask=mask)).mask]
+        self._body_only = isinstance(mask, str) or self._input.body_only
         factors = pipeline.noise.stored_factors
         self._frames = np.flatnonzero(self._frames_with_samples())
         mixing = self._input.mixing
@@ -76,8 +75,8 @@ class Evidence:
 
     def _read(self, z: int) -> Plane:
         slab = self._denoised.read_slab(z, z + 1)
-        curves, observed = slab.values[self._frames, 0], observed_in(slab)[self._frames]
-        present = observed.sum(axis=0) >= _FEWEST_OBSERVED * len(curves)
+        curves, observed = slab.values[self._frames, 0], slab.measured()[self._frames, 0]
+        present = observed.sum(axis=0) >= FEWEST_PRESENT * len(curves)
         for mask in self._masks:
             if mask is not None:
                 present &= mask[z]
@@ -98,17 +97,7 @@ class Evidence:
     def _frames_with_samples(self) -> np.ndarray:
         found = np.zeros(self.shape[0], bool)
         for z in range(self.shape[1]):
-            found |= observed_in(self._denoised.read_slab(z, z + 1)).any(axis=(1, 2))
+            found |= self._denoised.read_slab(z, z + 1).measured().any(axis=(1, 2, 3))
             if found.all():
                 break
         return found if found.any() else ~found
-
-
-def observed_in(slab: Slab) -> np.ndarray:
-    """The samples of a slab of one slice that were measured, (T, H, W)."""
-    observed = np.array([np.abs(frame.astype(np.float32, copy=False)) <= LARGEST_VALUE for frame in slab.values[:, 0]])
-    padding = slab.padding if slab.gaps is None else slab.gaps
-    for missing in (padding, slab.unseen):
-        if missing is not None:
-            observed &= ~missing[..., 0, :, :]
-    return observed

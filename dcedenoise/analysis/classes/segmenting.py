@@ -14,13 +14,11 @@ from dcedenoise.analysis.classes.evidence import Evidence
 from dcedenoise.core.axes import take
 from dcedenoise.core.errors import InputError, QualityWarning
 from dcedenoise.core.options import DEFAULTS, Options
-from dcedenoise.core.progress import part_of, reporting
+from dcedenoise.core.progress import Progress, ProgressSpan, reporting
 from dcedenoise.core.series import Series, Slab
-from dcedenoise.core.stages import Progress
 from dcedenoise.denoising import Result
-from dcedenoise.devices.arrays import on_host
+from dcedenoise.devices.transfer import on_host
 
-_STEPS = 1000  # of the progress
 _SHARE_OF_MEDIANS = 0.3  # of the time, about, where they are needed
 
 
@@ -77,9 +75,9 @@ def segment(
         else:
             samples, order, spacing = take(on_host(data), axes, spacing)
             options = Options(mask=order.inward(mask), spacing=spacing, threads=threads)
+            medians, rest = ProgressSpan(report).parts([_SHARE_OF_MEDIANS, 1 - _SHARE_OF_MEDIANS])
             with warnings.catch_warnings(action="ignore", category=QualityWarning):  # they are about an image not shown
-                result = denoising.run(samples, options, part_of(report, 0, _SHARE_OF_MEDIANS, _STEPS))
-            rest = part_of(report, _SHARE_OF_MEDIANS, 1, _STEPS)
+                result = denoising.run(samples, options, medians)
             classes = _classes_of(result, None, tolerance, rest, raw_curves=True)
     return replace(classes, labels=order.outward(classes.labels))
 
@@ -96,6 +94,6 @@ def _classes_of(
     given = pipeline.volume.series
     denoised = denoising.series_of(result)
     maps = np.stack([on_host(result.sigma), on_host(result.size)], dtype=np.float32).reshape(2, *given.shape[1:])
-    evidence = Evidence(denoised, Series(shape=maps.shape, load=Slab(maps, None).cut), pipeline, mask)
+    evidence = Evidence(denoised, Series(shape=maps.shape, load=Slab(maps).cut), pipeline, mask)
     classes = classify(evidence, given if raw_curves else denoised, tolerance, progress)
     return replace(classes, labels=classes.labels.reshape(pipeline.volume.spatial_shape))

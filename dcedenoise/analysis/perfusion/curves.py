@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcedenoise.analysis.perfusion.clock import checked_times, numbers
 from dcedenoise.analysis.perfusion.models import DEFAULT_MODEL, check_model
+from dcedenoise.analysis.perfusion.times import checked_times, numbers
 from dcedenoise.core.errors import InputError
 from dcedenoise.core.options import DEFAULTS, Options
 

@@ -1,26 +1,30 @@
-"""The public perfusion analysis."""
+"""Chooses the vessels and the baseline from a whole series, and then makes its maps slice by slice."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
-from warnings import warn
 
 import numpy as np
 
-from dcedenoise.analysis.perfusion.models import unit_of
-from dcedenoise.analysis.perfusion.settings import USUAL, Settings
-from dcedenoise.analysis.perfusion.source import Source
+from dcedenoise.analysis.perfusion import vessels
+from dcedenoise.analysis.perfusion.candidates import Candidates, arrivals
+from dcedenoise.analysis.perfusion.fitting import EXAMPLES, Fitter
+from dcedenoise.analysis.perfusion.kinetics import KINETICS
+from dcedenoise.analysis.perfusion.measured import MeasuredSeries
+from dcedenoise.analysis.perfusion.models import FIT_MAPS, MODELS
+from dcedenoise.analysis.perfusion.settings import Settings
 from dcedenoise.analysis.perfusion.vessels import Vessel
-from dcedenoise.core.axes import Axes, take
-from dcedenoise.core.errors import QualityWarning
-from dcedenoise.core.options import DEFAULTS, Options
-from dcedenoise.core.progress import reporting
-from dcedenoise.core.series import Series
-from dcedenoise.core.stages import Progress
-from dcedenoise.denoising import Result, in_our_order, series_of
-from dcedenoise.devices.arrays import on_host
+from dcedenoise.core.errors import InputError
+from dcedenoise.core.progress import Progress
+
+_SOFT_TISSUE_HU = (-30, 100)  # the model learns from these voxels, if there are enough: not from fat or bone
+_LEARNING_SLICES = 5  # each slice gives its share of the examples as if there were no more than these
+# A voxel has no fit if the model explains less than this share, and errs by so many times the typical voxel's error.
+_FAILED_SHARE, _FAILED_ERROR = 0.5, 8.0
+_EARLY_TISSUE_SECONDS = 1.0  # before the artery, at half height: then that is probably a vein
+_LARGEST_SCALE = 8.0  # beyond it, the artery is mostly tissue, and its shape is not to be trusted
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -47,102 +51,160 @@ class Perfusion:
         return f"Perfusion(model={self.settings['model']!r}, shape={self.maps['r_squared'].shape})"
 
 
-def perfusion(
-    data: Result | Series | np.ndarray,
-    *,
-    model: str = USUAL.model,
-    times: float | Sequence[float] | np.ndarray | None = USUAL.times,
-    spacing: Sequence[float] | None = DEFAULTS.spacing,
-    artery: Any = USUAL.artery,
-    vein: Any = USUAL.vein,
-    baseline: int | None = USUAL.baseline,
-    mask: np.ndarray | str | None = DEFAULTS.mask,
-    haematocrit: float = USUAL.haematocrit,
-    haematocrit_factor: float = USUAL.haematocrit_factor,
-    density: float = USUAL.density,
-    axes: str | None = None,
-    threads: int | None = DEFAULTS.threads,
-    progress: Progress | bool | None = None,
-) -> Perfusion:
-    """Make perfusion maps from a CT series. It finds the baseline, the artery and a vein by itself.
+class Mapper:
+    """Constructing it reads the series once."""
 
-    It does not denoise: give it the result of `denoise(series, refine=True)`. No map has been validated on patients.
+    def __init__(
+        self, source: MeasuredSeries, settings: Settings, workers: int, progress: Progress | None = None
+    ) -> None:
+        self.source, self.settings, self._workers = source, settings, workers
+        self.names = MODELS[settings.model]
+        self.warnings: list[str] = []
+        self._advance = _counter(2 * source.shape[1], progress)
+        given_artery = None if settings.artery is None else vessels.given_vessel(settings.artery, "artery", source)
+        candidates, examples = self._survey()
+        self.artery = given_artery or vessels.find_artery(candidates)
+        vessels.check_first_pass(self.artery)
+        self.vein = self._vein(candidates)
+        self.scale = self._scale()
+        self.baseline = self._baseline()
+        self._fitter = Fitter(settings.model, self.artery.times, self._input(), source.times.max(), self.baseline)
+        times = source.times[:, source.shape[1] // 2]
+        self._fitter.learn(times, examples)
+        errors = self._fitter.fit(times, examples[:, ::5], np.ones(examples[0, ::5].shape, bool), 1)["fit_error"]
+        self._typical_error = float(np.median(errors[np.isfinite(errors)])) if np.isfinite(errors).any() else np.inf
+        self._check_plausible(times, examples)
 
-    Args:
-        data: A result of `denoise`, a series, or an array (T, H, W) or (T, Z, H, W) in HU.
-        model: "deconvolution" gives flow, volume, transit, time_to_peak, tmax and delay in true units, whatever the
-            delay. "svd" is the block-circulant method of the literature, whose flows are too low. For leaky tissue:
-            "patlak" (ktrans, vp), "tofts" (ktrans, ve), "extended-tofts" (all three) or "two-compartment" (flow, ps,
-            ve, vp), each with a delay. All give r_squared and fit_error.
-        times: Seconds, if the data bring none: (T,), (T, Z), or the interval between frames.
-        spacing: As in `denoise`. Only `mask="body"` needs it.
-        artery: A voxel, a mask, a curve in HU with a value for each frame, or (times, values).
-        vein: The same. The artery is scaled up to its area, to undo partial volume. False leaves the artery as it is,
-            as does giving the artery as a curve.
-        baseline: The number of frames before the contrast arrives.
-        mask: Where to fit, as in `denoise`. By default, where the result was denoised, and never in air.
-        haematocrit: Of the artery, for the models of leaky tissue, which need plasma.
-        haematocrit_factor: Multiplies a deconvolution's flow and volume. 0.73 is usual for the brain.
-        density: In g/ml. Amounts are divided by it, and so are per gram. 1.04 is usual for the brain.
-        axes: As in `denoise`. Masks, voxels and the maps are then in that order too.
-        threads: CPU threads; by default, one for each core.
-        progress: True for a bar, or a function that is called with the work finished and its total.
+    def slices(self) -> Iterator[dict[str, np.ndarray]]:
+        """Each slice's (H, W) maps, in order."""
+        for z in range(self.source.shape[1]):
+            maps = self.fit(self.source, z)
+            failed = (maps["r_squared"] < _FAILED_SHARE) & (maps["fit_error"] > _FAILED_ERROR * self._typical_error)
+            for name in set(maps) - set(FIT_MAPS):
+                maps[name][failed] = np.nan
+            self._advance()
+            yield maps
 
-    Warns:
-        QualityWarning: No vein was found, or the artery is doubtful.
+    def fit(self, source: MeasuredSeries, z: int) -> dict[str, np.ndarray]:
+        """One slice's (H, W) maps, failed fits included. `source` is this series, or the same before denoising."""
+        values, tissue = source.read(z)
+        wanted = source.within_mask(z, tissue).ravel()
+        maps = self._fitter.fit(source.times[:, z], values.reshape(len(values), -1), wanted, self._workers)
+        return {name: image.reshape(tissue.shape) for name, image in maps.items()}
 
-    Raises:
-        InputError: The data are not CT or have no times, no artery is plausible, or the scan misses the first pass.
+    def record(self) -> dict[str, Any]:
+        """All that shaped the maps, as JSON keeps it."""
+        settings, kinetic = self.settings, self.settings.model in KINETICS
 
-    Example:
-        >>> import dcedenoise
-        >>> result = dcedenoise.denoise(dcedenoise.read("data_samples/head"), refine=True)
-        >>> study = dcedenoise.perfusion(result)
-        >>> study.maps["flow"].shape, study.units["flow"]
-        ((1, 160, 160), 'ml/100 ml/min')
-    """
-    from dcedenoise.analysis.perfusion.mapper import Mapper  # SciPy is slow to import
+        def of_vessel(vessel: Vessel) -> dict[str, Any]:
+            peak, arrival = round(float(vessel.curve.max()), 2), round(vessel.arrival, 2)
+            return {"reason": vessel.reason, "peak_hu": peak, "arrival_s": arrival, "voxels": vessel.voxels.tolist()}
 
-    if isinstance(data, Result):
-        result, order = in_our_order(data)
-        samples, shape = series_of(data), result.size.shape
-        mask = result.options.mask if mask is None else order.inward(on_host(mask))
-        spacing = result.options.spacing if spacing is None else order.sorted(spacing)
-    else:
-        samples, order, spacing = take(on_host(data), axes, spacing)
-        mask, shape = order.inward(on_host(mask)), None
-    options = Options(mask=mask, spacing=spacing, threads=threads)
-    settings = Settings(
-        model=model,
-        times=times,
-        artery=_in_order(artery, order),
-        vein=_in_order(vein, order),
-        baseline=baseline,
-        haematocrit=haematocrit,
-        haematocrit_factor=haematocrit_factor,
-        density=density,
-    )
-    source = Source(samples, times, options)
-    with reporting(progress) as report:
-        mapper = Mapper(source, settings, options.workers, report)
-        maps = {name: np.empty(source.shape[1:], np.float32) for name in mapper.names}
-        for z, images in enumerate(mapper.slices()):
-            for name, image in images.items():
-                maps[name][z] = image
-    for warning in mapper.warnings:
-        warn(warning, QualityWarning, stacklevel=2)
-    return Perfusion(
-        maps={name: order.outward(image.reshape(shape or source.volume.spatial_shape)) for name, image in maps.items()},
-        units={name: unit_of(name, density) for name in maps},
-        artery=mapper.artery,
-        vein=mapper.vein,
-        settings=mapper.record(),
-        warnings=tuple(mapper.warnings),
-    )
+        return {
+            "model": settings.model,
+            "baseline_frames": self.baseline,
+            "artery": of_vessel(self.artery),
+            "vein": of_vessel(self.vein) if self.vein else None,
+            "artery_scale": round(self.scale, 4),
+            "haematocrit": float(settings.haematocrit) if kinetic else None,
+            "haematocrit_factor": None if kinetic else float(settings.haematocrit_factor),
+            "density": float(settings.density),
+        }
+
+    def _survey(self) -> tuple[Candidates, np.ndarray]:
+        """The voxels that look like blood, and (T, count) curves of typical tissue on the middle slice's clock."""
+        times, found = self.source.times, []
+        soft: list[np.ndarray] = []
+        other: list[np.ndarray] = []
+        slices = self.source.shape[1]
+        middle, share = times[:, slices // 2], 2 * EXAMPLES // min(slices, _LEARNING_SLICES)
+        for z in range(slices):
+            values, tissue = self.source.read(z)
+            found.append(Candidates.in_slice(z, values, tissue, times[:, z]))
+            wanted = self.source.within_mask(z, tissue)
+            is_soft = wanted & (values[0] > _SOFT_TISSUE_HU[0]) & (values[0] < _SOFT_TISSUE_HU[1])
+            for kept, where in ((soft, is_soft), (other, wanted)):
+                row, column = (index[:: np.count_nonzero(where) // share + 1] for index in np.nonzero(where))
+                kept.append(_on_clock(values[:, row, column], times[:, z], middle))
+            self._advance()
+        examples = np.hstack(soft)
+        if examples.shape[1] < EXAMPLES / 2:
+            examples = np.hstack(other)
+        if not examples.size:
+            raise InputError("There is no voxel to fit: all are air, padding, or outside the mask. Check the mask.")
+        complete = np.flatnonzero(np.isfinite(examples).all(axis=0))
+        examples = examples[:, complete[:: len(complete) // (2 * EXAMPLES) + 1]]
+        return Candidates(*map(np.concatenate, zip(*found, strict=True))), examples
+
+    def _vein(self, candidates: Candidates) -> Vessel | None:
+        given = self.settings.vein
+        if given is not None:
+            return None if given is False else vessels.given_vessel(given, "vein", self.source)
+        if not len(self.artery.voxels):  # a curve is taken to be calibrated
+            return None
+        vein = vessels.find_vein(candidates, self.artery)
+        if vein is None:
+            self.warnings.append(
+                "No vein was found that empties within the scan, so the artery is not corrected for partial volume. "
+                "If it is thinner than a few voxels, flows and volumes are too high. Give --vein (vein=)."
+            )
+        return vein
+
+    def _scale(self) -> float:
+        """A vein of smaller area than the artery is mostly just thin, and then the artery is the better measure."""
+        if self.vein is None:
+            return 1.0
+        ratio = vessels.partial_volume(self.artery, self.vein)
+        if ratio >= 1 or self.settings.vein is not None:
+            return ratio
+        only_vein = vessels.is_filled(self.vein, self.source) and not vessels.is_filled(self.artery, self.source)
+        return ratio if only_vein else 1.0
+
+    def _baseline(self) -> int:
+        given, artery = self.settings.baseline, self.artery
+        clock = self.source.times.mean(axis=1)
+        if given is not None:
+            if given > (most := np.count_nonzero(clock < artery.arrival)):
+                raise InputError(f"baseline is {given}, but the artery has filled after {most} frames. Give fewer.")
+            return int(given)
+        before = vessels.frames_before(artery.curve)
+        if before < 2 and len(artery.voxels):
+            raise InputError(
+                "The artery rises from the very first frame, so the scan may have begun after the contrast arrived. "
+                "If that frame has none, give --baseline 1 (baseline=1)."
+            )
+        own = self.source.times[:, artery.voxels[0, 0]] if len(artery.voxels) else clock
+        return max(int(np.count_nonzero(own <= artery.times[before - 1])), 1)
+
+    def _input(self) -> np.ndarray:
+        """The artery as the model needs it. Every amount that is fitted is in inverse proportion to it."""
+        settings = self.settings
+        blood = 1 / (1 - settings.haematocrit) if settings.model in KINETICS else 1 / settings.haematocrit_factor
+        curve = self.artery.curve * self.scale * blood * settings.density
+        curve[: vessels.frames_before(curve) - 1] = 0  # only noise
+        return curve
+
+    def _check_plausible(self, times: np.ndarray, examples: np.ndarray) -> None:
+        if self.scale > _LARGEST_SCALE:
+            self.warnings.append(
+                f"The vein's area is {self.scale:.0f} times the artery's, so the artery is mostly tissue. "
+                "Look at both, and give a larger one with --artery (artery=)."
+            )
+        if examples.size:
+            tissue = examples.mean(axis=1)
+            if arrivals((tissue - tissue[0])[None], times)[0] < self.artery.arrival - _EARLY_TISSUE_SECONDS:
+                self.warnings.append(
+                    "The tissue enhances before the artery, which may be a vein, or lie behind a blockage. "
+                    "Look at it, and give another with --artery (artery=)."
+                )
 
 
-def _in_order(vessel: Any, order: Axes) -> Any:
-    """A voxel or a mask in our order; a curve as it is."""
-    if isinstance(vessel, tuple | list) and not all(np.ndim(part) == 0 for part in vessel):
-        return vessel
-    return order.inward(on_host(vessel)) if np.ndim(vessel) > 1 else order.sorted(vessel)
+def _on_clock(curves: np.ndarray, times: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Curves of another clock are taken as they are if that is only shifted, which is just a delay, and else left."""
+    shift = times - other
+    return curves if np.ptp(shift) < np.diff(times).min() / 4 else curves[:, :0]
+
+
+def _counter(total: int, progress: Progress | None) -> Callable[[], object]:
+    finished = iter(range(1, total + 1))
+    return lambda: progress and progress(next(finished, total), total)

@@ -15,8 +15,8 @@ from dcedenoise.analysis.perfusion.candidates import (
     same_clock,
     stand_out,
 )
-from dcedenoise.analysis.perfusion.clock import checked_times, numbers
-from dcedenoise.analysis.perfusion.source import CONCENTRATIONS, Source
+from dcedenoise.analysis.perfusion.measured import CONCENTRATIONS, MeasuredSeries
+from dcedenoise.analysis.perfusion.times import checked_times, numbers
 from dcedenoise.core.errors import InputError
 
 _ONSET = 0.05  # of the peak: an artery below it still counts as unenhanced
@@ -68,7 +68,7 @@ def find_vein(candidates: Candidates, artery: Vessel) -> Vessel | None:
     return _of_candidates(candidates, chosen, reason) if len(chosen) else None
 
 
-def given_vessel(given: Any, name: str, source: Source) -> Vessel:
+def given_vessel(given: Any, name: str, source: MeasuredSeries) -> Vessel:
     """From any of the forms that `perfusion` takes."""
     frames, *space = source.shape
     if isinstance(given, tuple | list) and len(given) == 2 and np.ndim(given[0]) == 1:
@@ -117,7 +117,7 @@ def partial_volume(artery: Vessel, vein: Vessel) -> float:
     return _area(vein, end + lag) / _area(artery, end)
 
 
-def is_filled(vessel: Vessel, source: Source) -> bool:
+def is_filled(vessel: Vessel, source: MeasuredSeries) -> bool:
     """Whether the pixels around one of its voxels enhance as much, so that it holds nothing but blood."""
     z = vessel.voxels[0, 0]
     values = source.read(z)[0]

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Patch
 
 from dcedenoise.analysis.classes import TissueClasses
-from dcedenoise.analysis.classes.evidence import observed_in
 from dcedenoise.core.series import Series
 from dcedenoise.inspection.display import PRESETS
 from dcedenoise.inspection.orientation import orient
@@ -64,7 +63,7 @@ def class_colours(count: int) -> np.ndarray:
 
 def _show_mean(axes: Axes, series: Series, z: int) -> None:
     slab = series.read_slab(z, z + 1)
-    seen = observed_in(slab)
+    seen = slab.measured()[:, 0]
     mean = slab.values[:, 0].sum(axis=0, where=seen, dtype=float) / np.maximum(seen.sum(axis=0), 1)
     is_ct = series.unit == "HU"
     low, high = PRESETS["soft-tissue"].limits if is_ct else np.percentile(mean[seen.any(axis=0)], _GREY_PERCENTILES)

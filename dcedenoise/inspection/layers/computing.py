@@ -1,63 +1,66 @@
-"""Analyse the result that is shown as the commands would, in a folder that lasts only until it is read."""
+"""Analyse the result that is shown, as the commands would."""
 
 from __future__ import annotations
 
-import tempfile
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Iterator
 
 from dcedenoise.analysis.perfusion.settings import USUAL
-from dcedenoise.analysis.perfusion.source import times_of
 from dcedenoise.core.options import Options
+from dcedenoise.core.progress import Progress
 from dcedenoise.core.series import Series, Slab
-from dcedenoise.core.stages import Progress
+from dcedenoise.core.store import SeriesStore
 from dcedenoise.inspection.comparison import Comparison
-from dcedenoise.workflow.perfusion.folder import open_folder
-from dcedenoise.workflow.preparation import Prepared
-from dcedenoise.workflow.saved.analyses import SavedClasses, SavedPerfusion, open_classes, open_perfusion
-from dcedenoise.workflow.slabstore import SlabStore
-from dcedenoise.workflow.tissue_classes import segment_to
+from dcedenoise.workflow.perfusion.driver import Destination, PerfusionStudy, SliceMaps, perfusion_to
+from dcedenoise.workflow.saved.analyses import SavedClasses, SavedPerfusion
+from dcedenoise.workflow.tissue_classes import find_classes
 
 _UNREFINED = "The result was not refined. For measurements, denoise with --refine."
 
 
-def compute_perfusion(study: Comparison, progress: Progress) -> SavedPerfusion:
-    series = study.denoised_series()
-    times_of(series, None)
-    with tempfile.TemporaryDirectory(prefix="dcedenoise-") as scratch:
-        place = Path(scratch, "perfusion")
-        with open_folder(place, series, USUAL, _options(study)) as folder:
-            folder.fill(Prepared(series=series), lambda *_: None, progress, denoised=False)
-        found = open_perfusion(place, series)
-        return replace(
-            found,
-            maps={name: _kept(image) for name, image in found.maps.items()},
-            denoising="computed from the result that is shown",
-            warnings=found.warnings if study.refined else (*found.warnings, _UNREFINED),
-        )
+class _ScratchMaps(Destination):
+    """Each map in a scratch file, since those of a whole brain would fill gigabytes."""
+
+    maps: dict[str, Series]
+
+    def write(self, study: PerfusionStudy, slices: Iterator[SliceMaps]) -> None:
+        stores = {name: SeriesStore.for_maps(1, study.prepared.series) for name in study.kinds}
+        for z, images in enumerate(slices):
+            for name, store in stores.items():
+                store.write_slice(z, Slab(images[name][None, None]))
+        self.maps = {name: store.as_series() for name, store in stores.items()}
 
 
-def compute_classes(study: Comparison, progress: Progress) -> SavedClasses:
-    series = study.denoised_series()
-    with tempfile.TemporaryDirectory(prefix="dcedenoise-") as scratch:
-        place = Path(scratch, "classes")
-        segment_to(
-            place, series, _options(study), draw=lambda *_: None, tolerance=None, denoise=False, progress=progress
-        )
-        found = open_classes(place, series)
-        return replace(found, labels=_kept(found.labels))
-
-
-def _options(study: Comparison) -> Options:
-    """The others were for the denoising, which is done."""
-    return Options(
-        **{name: getattr(study.options, name) for name in ("mask", "spacing", "backend", "device", "threads")}
+def compute_perfusion(shown: Comparison, progress: Progress) -> SavedPerfusion:
+    scratch = _ScratchMaps()
+    study = perfusion_to(scratch, shown.denoised_series(), USUAL, _options(shown), progress=progress)
+    return SavedPerfusion(
+        model=USUAL.model,
+        baseline=study.mapper.baseline,
+        kinds=study.kinds,
+        maps=scratch.maps,
+        vessels=study.vessel_curves(),
+        denoising="computed from the result that is shown",
+        correction=None,
+        warnings=study.warnings if shown.refined else (*study.warnings, _UNREFINED),
     )
 
 
-def _kept(image: Series) -> Series:
-    """A copy in a scratch file that has no name."""
-    store = SlabStore()
-    for z in range(image.shape[1]):
-        store.append(Slab(image.read_slab(z, z + 1).values, None))
-    return Series(shape=image.shape, load=store.load)
+def compute_classes(shown: Comparison, progress: Progress) -> SavedClasses:
+    classes, _ = find_classes(
+        shown.denoised_series(), _options(shown), tolerance=None, denoise=False, progress=progress
+    )
+    labels = classes.labels[None]
+    return SavedClasses(
+        labels=Series(shape=labels.shape, load=Slab(labels).cut),
+        sizes=classes.sizes.tolist(),
+        curves=classes.curves,
+        tolerance=classes.tolerance,
+        correction=None,
+    )
+
+
+def _options(shown: Comparison) -> Options:
+    """The others were for the denoising, which is done."""
+    return Options(
+        **{name: getattr(shown.options, name) for name in ("mask", "spacing", "backend", "device", "threads")}
+    )

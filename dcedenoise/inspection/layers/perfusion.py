@@ -13,7 +13,8 @@ from dcedenoise.inspection.curves import Curves
 from dcedenoise.inspection.layers.alignment import misalignment
 from dcedenoise.inspection.perfusion import panels, scales
 from dcedenoise.inspection.sharing import shared
-from dcedenoise.workflow.saved.analyses import SavedPerfusion, SavedVessel
+from dcedenoise.workflow.perfusion.layout import VesselCurves
+from dcedenoise.workflow.saved.analyses import SavedPerfusion
 
 _COLOURS = {"artery": panels.ARTERY, "vein": panels.VEIN}
 _LEAST_SHARE = 1 / 3  # of the artery's enhancement, which its voxels show in any denoising of the same series
@@ -53,7 +54,7 @@ class PerfusionLayers:
             "vessels": {name: self._describe(name, vessel) for name, vessel in found.vessels.items()},
         }
 
-    def _describe(self, name: str, vessel: SavedVessel) -> dict[str, Any]:
+    def _describe(self, name: str, vessel: VesselCurves) -> dict[str, Any]:
         return {
             "reason": "As given." if vessel.reason == "given" else f"Chosen as {vessel.reason}.",
             "count": len(vessel.voxels),

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 from scipy import ndimage
 
-from dcedenoise.analysis.perfusion.mapper import Mapper
+from dcedenoise.analysis.perfusion.maps import Mapper
 from dcedenoise.analysis.perfusion.vessels import Vessel
 from dcedenoise.core.body import find_body
 from dcedenoise.inspection.display import PRESETS, GreyWindow

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcedenoise.workflow.perfusion.quantities import MapKind
+from dcedenoise.workflow.perfusion.layout import MapKind
 
 POOR_FIT = 0.5  # of R²: the curve is then mostly noise
 _WIDENINGS, _SHOWN_PERCENT = (1, 2, 4, 8), 80  # a scale grows in these steps until it holds so much of the tissue

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from dcedenoise.core.version import __version__
 from dcedenoise.inspection.perfusion import panels, scales
-from dcedenoise.workflow.perfusion.overview import Overview
+from dcedenoise.workflow.perfusion.folder import Overview
 
 _NOISY_FLOW = "Flow before denoising"
 _WIDTH, _MARGIN, _GAP = 14.0, 0.3, 0.08
@@ -42,8 +42,8 @@ def save_figure(overview: Overview, path: Path) -> None:
 
 def draw(overview: Overview) -> Figure:
     """A column for each map and a row for each slice; below them the vessels, and why they were chosen."""
-    painter = panels.Painter(overview.mapper, list(overview.slices))
-    names = [None, *(name for name in overview.kinds if name != "fit_error")]  # None is the anatomy
+    painter = panels.Painter(overview.study.mapper, list(overview.slices))
+    names = [None, *(name for name in overview.study.kinds if name != "fit_error")]  # None is the anatomy
     if overview.noisy_flow:
         names.insert(names.index("flow"), _NOISY_FLOW)
     blocks = math.ceil(len(names) / _MOST_ACROSS) if len(overview.slices) == 1 else 1
@@ -56,7 +56,7 @@ def draw(overview: Overview) -> Figure:
     text_top = vessels_top + _VESSEL + _GAP + _LINE
     figure = Figure((_WIDTH, text_top + len(lines) * _LINE + _MARGIN))
 
-    heading = f"CT perfusion: {overview.mapper.settings.model}; {overview.denoising}"
+    heading = f"CT perfusion: {overview.study.mapper.settings.model}; {overview.study.denoising}"
     _write(figure, _MARGIN - _GAP, heading, size=13, weight="bold")
     for index, name in enumerate(names):
         left, top = _MARGIN + index % across * pitch, _HEADING + index // across * block + _TITLE
@@ -89,7 +89,7 @@ def _draw_anatomy(column: list[Axes], bar: Axes, painter: panels.Painter, overvi
 
 
 def _draw_map(column: list[Axes], bar: Axes, painter: panels.Painter, overview: Overview, name: str) -> None:
-    kind = overview.kinds[name]
+    kind = overview.study.kinds[name]
     images = {z: scales.well_fitted(name, kind, maps[name], maps["r_squared"]) for z, maps in overview.slices.items()}
     is_time, is_share = kind.unit == "s", name == "r_squared"
     low, high = kind.scale
@@ -105,7 +105,7 @@ def _draw_map(column: list[Axes], bar: Axes, painter: panels.Painter, overview: 
 
 
 def _draw_vessels(figure: Figure, top: float, painter: panels.Painter, overview: Overview) -> None:
-    mapper, left = overview.mapper, _MARGIN
+    mapper, left = overview.study.mapper, _MARGIN
     for title, vessel, colour in (("Artery", mapper.artery, panels.ARTERY), ("Vein", mapper.vein, panels.VEIN)):
         if vessel and len(vessel.voxels):
             axes = _place(figure, left, top, _VESSEL, _VESSEL)
@@ -120,8 +120,8 @@ def _lines(overview: Overview, *, has_sides: bool) -> list[tuple[str, str]]:
     """The text below the panels, line by line with its colour."""
     sides = "" if has_sides else " The input does not say which side is the patient's left."
     paragraphs = [
-        *((choice, "white") for choice in overview.choices()),
-        *((f"Warning: {warning}", _WARNING) for warning in overview.warnings),
+        *((choice, "white") for choice in overview.study.choices()),
+        *((f"Warning: {warning}", _WARNING) for warning in overview.study.warnings),
         (_LEGEND + sides, "0.7"),
         (f"dcedenoise {__version__}. {_RESEARCH}", "white"),
     ]

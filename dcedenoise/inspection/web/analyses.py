@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from dcedenoise.core.errors import InputError
-from dcedenoise.core.stages import Progress
+from dcedenoise.core.progress import Progress
 from dcedenoise.inspection.comparison import Comparison
 from dcedenoise.inspection.curves import mean_and_sd
 from dcedenoise.inspection.web.replies import Query, Reply, as_csv, as_json, as_pixels

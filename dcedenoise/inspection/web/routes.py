@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from dcedenoise.core.errors import InputError
-from dcedenoise.core.stages import Progress
+from dcedenoise.core.progress import Progress
 from dcedenoise.inspection import report
 from dcedenoise.inspection.closeup import Closeup, closeup
 from dcedenoise.inspection.comparison import Comparison, Voxel

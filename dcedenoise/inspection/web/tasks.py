@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-from dcedenoise.core.stages import Progress
+from dcedenoise.core.progress import Progress
 from dcedenoise.inspection.sharing import for_the_page
 
 Value = TypeVar("Value")

@@ -30,6 +30,6 @@ def open_map(path: Path, like: Series) -> Series:
 
     def load(start: int, stop: int) -> Slab:
         with parsing(path, "DICOM"):
-            return Slab(np.array([[pixel_array(path, index=index) for index in order[start:stop]]], np.float32), None)
+            return Slab(np.array([[pixel_array(path, index=index) for index in order[start:stop]]], np.float32))
 
     return Series(shape=shape, affine=LPS_TO_RAS @ grid_of(np.array(steps), corners[order[0]]), load=load)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from pydicom import config, dcmread, uid
 
+from dcedenoise.core import importing
 from dcedenoise.core.errors import InputError
-from dcedenoise.io import plugins
 from dcedenoise.io.dicom import decoder
 from dcedenoise.io.dicom.records import File, Frame, PixelFormat
 from dcedenoise.io.messages import cause_of, parsing, refusal
@@ -69,7 +69,7 @@ def check_decodable(file: File) -> None:
 
 def _plugins_for(syntax: str) -> tuple[str, ...]:
     here = decoder.find_plugins(syntax)  # it raises for a syntax that pydicom does not know
-    return decoder.find_plugins_apart(str(syntax)) if plugins.left_out else here
+    return decoder.find_plugins_apart(str(syntax)) if importing.left_out_of_pydicom else here
 
 
 def _undecodable(file: File, error: Exception) -> InputError:
@@ -173,7 +173,7 @@ class PixelReader:
         }
         request = str(Path(file.path).absolute()), file.offset, pixels.syntax, frame.index, options
         if pixels.syntax == uid.RLELossless:  # its decoders cannot crash, but the quick one may have been left out
-            decode = decoder.decode_apart if plugins.left_out else decoder.decode
+            decode = decoder.decode_apart if importing.left_out_of_pydicom else decoder.decode
             return _without_spare_bits(decode(*request), pixels)
         try:
             return decoder.decode_apart(*request)

@@ -36,7 +36,7 @@ class DicomOrigin(Origin):
         padding = np.zeros(values.shape, bool)  # it takes no memory until it is used
         pixels = PixelReader()
         padded = [self._load_slice(pixels, frames, values[:, z], padding[:, z]) for z, frames in enumerate(table.T)]
-        return Slab.padded(values, padding) if any(padded) else Slab(values, None)
+        return Slab.padded(values, padding) if any(padded) else Slab(values)
 
     def _load_slice(self, pixels: PixelReader, frames: np.ndarray, values: np.ndarray, padding: np.ndarray) -> bool:
         """Fills the two (T, H, W) arrays, and returns whether there may be padding."""

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcedenoise.core.errors import InputError
-from dcedenoise.core.series import Series
+from dcedenoise.core.series import Series, Slab
 from dcedenoise.io.formats import format_of
 from dcedenoise.io.masks import grids
 from dcedenoise.io.masks.grids import Patch, Placement, warn
@@ -104,7 +104,7 @@ def _with_time_axis(path: Path, given: Series, series: Series) -> Series:
     if not is_stack:
         return given
     stack = given.read_slab(0, frames)
-    turned = stack._replace(values=stack.values.swapaxes(0, 1), padding=None, gaps=None)
+    turned = Slab(stack.values.swapaxes(0, 1))
     return replace(given, shape=(frames, 1, *given.shape[2:]), load=lambda start, stop: turned)
 
 

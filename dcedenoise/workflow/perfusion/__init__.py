@@ -1,1 +1,1 @@
-"""From a series to a folder of perfusion maps. `folder.py` writes it, with the help of the rest."""
+"""From a series to its perfusion maps. Start at `driver.py`."""

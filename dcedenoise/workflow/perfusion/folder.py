@@ -3,142 +3,103 @@
 from __future__ import annotations
 
 import csv
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dcedenoise import io
-from dcedenoise.analysis.perfusion.mapper import Mapper
+from dcedenoise.analysis.perfusion.kinetics import KINETICS
+from dcedenoise.analysis.perfusion.maps import Mapper
+from dcedenoise.analysis.perfusion.measured import MeasuredSeries
 from dcedenoise.analysis.perfusion.models import MODELS
 from dcedenoise.analysis.perfusion.settings import Settings
-from dcedenoise.analysis.perfusion.source import Source
-from dcedenoise.analysis.perfusion.vessels import partial_volume
-from dcedenoise.core import background
 from dcedenoise.core.options import Options
-from dcedenoise.core.readahead import ReadAhead
 from dcedenoise.core.series import Series
-from dcedenoise.core.stages import Progress
 from dcedenoise.io.destination import check_room
+from dcedenoise.workflow.perfusion.driver import Destination, PerfusionStudy, SliceMaps, denoising_options
 from dcedenoise.workflow.perfusion.layout import CURVES, FIGURE, FOLDER, REGIONS
-from dcedenoise.workflow.perfusion.overview import Overview, noisy_flow, slices_to_show
-from dcedenoise.workflow.perfusion.quantities import MapKind, kinds_of
 from dcedenoise.workflow.perfusion.regions import Regions
-from dcedenoise.workflow.preparation import Prepared, is_denoised
+
+_MOST_SLICES_SHOWN = 5  # more would be too small to read on one sheet
 
 _PutSlice = Callable[[int, np.ndarray], None]
 
 
-def denoising_options(options: Options) -> Options:
-    """A drawn mask says only where to fit. The artery mostly lies outside it or at its edge, and is denoised too."""
-    return replace(options, mask=None) if isinstance(options.mask, np.ndarray) else options
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
-class PerfusionFolder:
-    """A folder that is being built."""
+class Overview:
+    """What the figure shows."""
 
-    building: Path
-    settings: Settings
-    options: Options
-    regions: Regions | None
-    dicom: bool
+    study: PerfusionStudy
+    slices: Mapping[int, SliceMaps]  # the maps of those that are shown
+    noisy_flow: Mapping[int, np.ndarray]  # of the same slices before denoising; may be empty
 
-    def fill(
-        self,
-        prepared: Prepared,
-        draw: Callable[[Overview, Path], None],
-        progress: Progress | None = None,
-        *,
-        denoised: bool,
-    ) -> Overview:
-        """Fit slice by slice, and write every file. `draw` saves the figure. `denoised` is whether this run did so."""
-        with background.allowing(self.options.workers), ReadAhead() as ahead, ExitStack() as stack:
-            source = Source(ahead.of(prepared.series), self.settings.times, self.options)
-            mapper = Mapper(source, self.settings, self.options.workers, progress)
-            kinds, wanted, shown = kinds_of(self.settings, mapper.artery.arrival), slices_to_show(mapper), {}
-            names = {name: f"{name}.{'dcm' if self.dicom else 'nii.gz'}" for name in kinds}
-            writers = self._writers(stack, prepared, kinds, names)
-            for z, images in enumerate(mapper.slices()):
+
+@dataclass(eq=False)
+class PerfusionFolder(Destination):
+    """It appears whole, or not at all."""
+
+    output: Path
+    draw: Callable[[Overview, Path], object]  # saves the figure
+    regions: Path | None = None  # a label map
+    dicom: bool = False
+    overwrite: bool = False
+    other_inputs: Iterable[Path] = ()  # files that must not be replaced
+    _building: Path = field(init=False)
+    _regions: Regions | None = field(init=False)
+
+    @contextmanager
+    def reserve(self, series: Series, settings: Settings, options: Options) -> Iterator[None]:
+        if self.dicom:
+            from dcedenoise.io.dicom import parametric  # pydicom is slow to import
+
+            parametric.check_possible(series)
+        maps = MODELS[settings.model]
+        self._regions = Regions(self.regions, series, options, maps) if self.regions else None
+        with FOLDER.open(self.output, series, overwrite=self.overwrite, other_inputs=self.other_inputs) as building:
+            check_room(self.output, building, len(maps) * np.float32().itemsize * math.prod(series.shape[1:]))
+            self._building = building
+            yield
+
+    def write(self, study: PerfusionStudy, slices: Iterator[SliceMaps]) -> None:
+        wanted, shown = _slices_to_show(study.mapper), {}
+        names = {name: f"{name}.{'dcm' if self.dicom else 'nii.gz'}" for name in study.kinds}
+        with ExitStack() as stack:
+            writers = self._writers(stack, study, names)
+            for z, images in enumerate(slices):
                 for name, put in writers.items():
                     put(z, images[name])
-                if self.regions:
-                    self.regions.add(z, images)
+                if self._regions:
+                    self._regions.add(z, images)
                 if z in wanted:
                     shown[z] = images
-        files = {names[name]: f"{kind.label}; NaN where there is no fit" for name, kind in kinds.items()}
-        files |= _write_curves(self.building, mapper)
-        if self.regions:
-            self.regions.write(self.building / REGIONS)
+        files = {names[name]: f"{kind.label}; NaN where there is no fit" for name, kind in study.kinds.items()}
+        files |= _write_curves(self._building, study)
+        if self._regions:
+            self._regions.write(self._building / REGIONS)
             files[REGIONS] = "each region's size, and the statistics of its fitted voxels in the maps' units"
-        overview = Overview(
-            mapper=mapper,
-            kinds=kinds,
-            slices=shown,
-            noisy_flow=noisy_flow(mapper, prepared, self.options),
-            denoising=_denoising_in_words(prepared, denoised),
-            warnings=(*prepared.warnings, *mapper.warnings),
-        )
-        draw(overview, self.building / FIGURE)
+        self.draw(Overview(study=study, slices=shown, noisy_flow=_noisy_flow(study, wanted)), self._building / FIGURE)
         files[FIGURE] = "the maps, the vessels and their curves"
-        FOLDER.describe(self.building, files, self._record(prepared, overview, denoised))
-        return overview
+        FOLDER.describe(self._building, files, _record(study))
 
-    def _writers(
-        self, stack: ExitStack, prepared: Prepared, kinds: Mapping[str, MapKind], names: Mapping[str, str]
-    ) -> dict[str, _PutSlice]:
-        series, method = prepared.series, f"perfusion model={self.settings.model}"
+    def _writers(self, stack: ExitStack, study: PerfusionStudy, names: Mapping[str, str]) -> dict[str, _PutSlice]:
+        series, method = study.prepared.series, f"perfusion model={study.mapper.settings.model}"
         if self.dicom:
             from dcedenoise.io.dicom.parametric import Meaning, ParametricMaps
 
-            maps = ParametricMaps(series, ". ".join(filter(None, [method, prepared.history])))
+            maps = ParametricMaps(series, ". ".join(filter(None, [method, study.prepared.history])))
             return {
-                name: maps.begin(self.building / names[name], Meaning(name, kind.code, kind.ucum, kind.scale))
-                for name, kind in kinds.items()
+                name: maps.begin(self._building / names[name], Meaning(name, kind.code, kind.ucum, kind.scale))
+                for name, kind in study.kinds.items()
             }
         return {
-            name: stack.enter_context(_nifti(self.building / names[name], series, f"{name} [{kind.unit}] {method}"))
-            for name, kind in kinds.items()
+            name: stack.enter_context(_nifti(self._building / names[name], series, f"{name} [{kind.unit}] {method}"))
+            for name, kind in study.kinds.items()
         }
-
-    def _record(self, prepared: Prepared, overview: Overview, denoised: bool) -> dict[str, Any]:
-        source, motion = overview.mapper.source, prepared.motion
-        method = replace(denoising_options(self.options), refine=True).settings()
-        return {
-            "perfusion": overview.mapper.record() | {"mask": self.options.settings()["mask"]},
-            "denoising": {"summary": overview.denoising, "options": method if denoised else None},
-            "motion": {"model": motion.model, "reference": motion.reference} if motion else None,
-            "times_s": (source.times if np.ptp(source.times, axis=1).any() else source.times[:, 0]).tolist(),
-            "units": {name: kind.unit for name, kind in overview.kinds.items()},
-            "warnings": overview.warnings,
-        }
-
-
-@contextmanager
-def open_folder(
-    output: Path,
-    series: Series,
-    settings: Settings,
-    options: Options,
-    *,
-    regions: Path | None = None,
-    dicom: bool = False,
-    overwrite: bool = False,
-    other_inputs: Iterable[Path] = (),
-) -> Iterator[PerfusionFolder]:
-    """The destination and the label map are checked on entry. The folder appears if the block succeeds."""
-    if dicom:
-        from dcedenoise.io.dicom import parametric  # pydicom is slow to import
-
-        parametric.check_possible(series)
-    maps = MODELS[settings.model]
-    labelled = Regions(regions, series, options, maps) if regions else None
-    with FOLDER.open(output, series, overwrite=overwrite, other_inputs=other_inputs) as building:
-        check_room(output, building, len(maps) * np.float32().itemsize * int(np.prod(series.shape[1:])))
-        yield PerfusionFolder(building=building, settings=settings, options=options, regions=labelled, dicom=dicom)
 
 
 @contextmanager
@@ -147,21 +108,41 @@ def _nifti(path: Path, series: Series, description: str) -> Iterator[_PutSlice]:
         yield lambda z, image: writer.write_slab(z, image[None])
 
 
-def _write_curves(folder: Path, mapper: Mapper) -> dict[str, str]:
+def _slices_to_show(mapper: Mapper) -> list[int]:
+    """The middles of equal parts of the scan, or of the slices that the mask marks."""
+    mask = mapper.source.volume.mask
+    inside = np.arange(mapper.source.shape[1]) if mask is None else np.flatnonzero(mask.any(axis=(1, 2)))
+    return [int(part[len(part) // 2]) for part in np.array_split(inside, min(len(inside), _MOST_SLICES_SHOWN))]
+
+
+def _noisy_flow(study: PerfusionStudy, slices: Iterable[int]) -> dict[int, np.ndarray]:
+    """The same fit before this run denoised the slices. The models of leaky tissue are too slow for that."""
+    mapper, pipeline = study.mapper, study.prepared.pipeline
+    if pipeline is None or mapper.settings.model in KINETICS:
+        return {}
+    noisy = MeasuredSeries(pipeline.volume.series, mapper.settings.times, study.options)
+    return {z: mapper.fit(noisy, z)["flow"] for z in slices}
+
+
+def _write_curves(folder: Path, study: PerfusionStudy) -> dict[str, str]:
     """With every digit, so that the files give the same maps again. Returns the files' meanings."""
-    artery, vein = mapper.artery, mapper.vein
-    tables = {"artery": {"time_s": artery.times, "artery_hu": artery.curve * mapper.scale, "measured_hu": artery.curve}}
-    if vein:
-        # A given vein always scales the artery. So one that was too thin to do so must come back with the same area.
-        matched = vein.curve * mapper.scale / partial_volume(artery, vein)
-        tables["vein"] = {"time_s": vein.times, "vein_hu": matched, "measured_hu": vein.curve}
-    for name, columns in tables.items():
+    vessels = study.vessel_curves()
+    for name, vessel in vessels.items():
+        rows = np.column_stack([vessel.times, vessel.scaled, vessel.measured]).tolist()
         with (folder / f"{name}.csv").open("w", encoding="ascii", newline="") as file:
-            csv.writer(file).writerows([list(columns), *np.column_stack(list(columns.values())).tolist()])
-    return {f"{name}.csv": CURVES[name] for name in tables}
+            csv.writer(file).writerows([["time_s", f"{name}_hu", "measured_hu"], *rows])
+    return {f"{name}.csv": CURVES[name] for name in vessels}
 
 
-def _denoising_in_words(prepared: Prepared, denoised: bool) -> str:
-    words = "denoised earlier by dcedenoise" if is_denoised(prepared.series) else "not denoised"
-    words = "denoised with refinement" if denoised else words
-    return words + (f", corrected for {prepared.motion.model} motion" if prepared.motion else "")
+def _record(study: PerfusionStudy) -> dict[str, Any]:
+    """The settings in perfusion.json."""
+    times, motion = study.mapper.source.times, study.prepared.motion
+    method = replace(denoising_options(study.options), refine=True).settings()
+    return {
+        "perfusion": study.mapper.record() | {"mask": study.options.settings()["mask"]},
+        "denoising": {"summary": study.denoising, "options": method if study.prepared.denoised_here else None},
+        "motion": {"model": motion.model, "reference": motion.reference} if motion else None,
+        "times_s": (times if np.ptp(times, axis=1).any() else times[:, 0]).tolist(),
+        "units": {name: kind.unit for name, kind in study.kinds.items()},
+        "warnings": study.warnings,
+    }

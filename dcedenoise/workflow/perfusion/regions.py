@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dcedenoise.core.inputs import voxel_ml
 from dcedenoise.core.options import Options
 from dcedenoise.core.series import Series
 from dcedenoise.io import spreadsheet
@@ -19,7 +20,6 @@ from dcedenoise.io.scratch import ScratchFile
 
 _MOST_REGIONS = 10_000  # the finest atlases have a tenth of it; a file with more is an image
 _STATISTICS = ("mean", "sd", "q1", "median", "q3")
-_CUBIC_MM_IN_ML = 1000
 
 
 class Regions:
@@ -34,8 +34,7 @@ class Regions:
         slices = range(series.shape[1])
         counts = np.array([np.bincount(self._regions_in(z), minlength=len(self._numbers)) for z in slices])
         self._sizes = counts.sum(axis=0)
-        voxel_ml = _voxel_ml(series, options)
-        self._volumes = np.full(len(self._sizes), np.nan) if voxel_ml is None else voxel_ml @ counts
+        self._volumes = voxel_ml(series, options.spacing) @ counts
         self._starts = np.cumsum(self._sizes) - self._sizes
         self._next = self._starts.copy()
         shape, folder = (len(maps), int(self._sizes.sum())), Path(tempfile.gettempdir())
@@ -84,16 +83,3 @@ def _statistics(values: np.ndarray) -> list[float]:
 def _as_name(name: str) -> str:
     """A bare 0012 or 3-4 would turn into a number or a date."""
     return spreadsheet.as_text(f"'{name}" if name[0].isdigit() else name)
-
-
-def _voxel_ml(series: Series, options: Options) -> np.ndarray | None:
-    """For each slice. An uneven one reaches halfway to its neighbours."""
-    spacing = series.spacing if options.spacing is None else options.spacing
-    if spacing is not None and len(spacing) == 2:  # the file may still know the thickness
-        spacing = series.spacing and (series.spacing[0], *spacing)
-    if spacing is None:
-        return None
-    step, height, width = spacing
-    is_uneven = series.positions is not None and options.spacing is None
-    steps = np.abs(np.gradient(np.asarray(series.positions))) if is_uneven else np.full(series.shape[1], step)
-    return steps * height * width / _CUBIC_MM_IN_ML

@@ -16,23 +16,14 @@ from dcedenoise.core.series import Series
 from dcedenoise.io.messages import printable, refusal
 from dcedenoise.workflow import tissue_classes
 from dcedenoise.workflow.perfusion import layout
-from dcedenoise.workflow.perfusion.quantities import MapKind, kinds_of
-from dcedenoise.workflow.saved.belonging import check_grid
-from dcedenoise.workflow.saved.folders import described, read_text
-from dcedenoise.workflow.saved.record import Record
+from dcedenoise.workflow.perfusion.layout import MapKind, VesselCurves, kinds_of
+from dcedenoise.workflow.result_folder import described, read_text
+from dcedenoise.workflow.saved.consistency import check_grid
+from dcedenoise.workflow.saved.recorded_options import RecordedOptions
 
 _CURE = "Give the folder that was made from this series."
 
 Correction = tuple[str, int | None]  # the model of motion, and the reference frame
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class SavedVessel:
-    voxels: np.ndarray  # rows of (slice, row, column); none if a curve was given
-    reason: str
-    times: np.ndarray
-    measured: np.ndarray  # the enhancement in HU
-    scaled: np.ndarray  # so that artery and vein have one area
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,7 +32,7 @@ class SavedPerfusion:
     baseline: int
     kinds: dict[str, MapKind]
     maps: dict[str, Series]
-    vessels: dict[str, SavedVessel]
+    vessels: dict[str, VesselCurves]
     denoising: str
     correction: Correction | None
     warnings: tuple[str, ...]
@@ -80,7 +71,7 @@ def open_classes(folder: Path, like: Series) -> SavedClasses:
         labels = _open_map(folder / "labels.nii.gz", like)
         sizes, curves = _columns(folder / "classes.csv")["voxels"], _columns(folder / "curves.csv")
         _check_frames(folder, len(curves["frame"]), like)
-        record = Record.parse(description["preparation"])
+        record = RecordedOptions.parse(description["preparation"])
         words = record.words if record else {}
         return SavedClasses(
             labels=labels,
@@ -107,13 +98,13 @@ def _open_map(file: Path, like: Series) -> Series:
     return series
 
 
-def _vessel(folder: Path, name: str, facts: dict[str, Any], like: Series) -> SavedVessel:
+def _vessel(folder: Path, name: str, facts: dict[str, Any], like: Series) -> VesselCurves:
     columns, voxels = _columns(folder / f"{name}.csv"), np.array(facts["voxels"], int).reshape(-1, 3)
     if ((voxels < 0) | (voxels >= like.shape[1:])).any():
         raise ValueError(f"the {name} lies outside the image")
     if not np.isfinite(list(columns.values())).all():
         raise ValueError(f"{name}.csv has an empty cell")
-    return SavedVessel(
+    return VesselCurves(
         voxels=voxels,
         reason=printable(facts["reason"]),
         times=columns["time_s"],

@@ -17,11 +17,11 @@ from dcedenoise.core.series import Series
 from dcedenoise.io import provenance
 from dcedenoise.io.formats import format_of
 from dcedenoise.io.messages import by, refusal
-from dcedenoise.workflow import maps
+from dcedenoise.workflow import maps_folder
 from dcedenoise.workflow.preparation import is_denoised
-from dcedenoise.workflow.saved import belonging
-from dcedenoise.workflow.saved.folders import described
-from dcedenoise.workflow.saved.record import Record, read_options
+from dcedenoise.workflow.result_folder import described
+from dcedenoise.workflow.saved import consistency
+from dcedenoise.workflow.saved.recorded_options import RecordedOptions, read_options
 
 _CURE = "Give the series that it was made from as INPUT, with the same --series, --clock and --axes."
 _SWAP = "Give the original first: ORIGINAL --result DENOISED."
@@ -55,9 +55,9 @@ def open_result(path: Path, original: Series, reading: Mapping[str, Any], given:
     """`reading` has the flags with which the original was read, and `given` the options that the user named."""
     result = open_like(path, original, reading)
     _check_pair(path, result, original)
-    record, doubts = Record.parse(provenance.signature_of(result)), []
+    record, doubts = RecordedOptions.parse(provenance.signature_of(result)), []
     try:
-        record, found = _open_maps(maps.folder_for(path), original, record)
+        record, found = _open_maps(maps_folder.folder_for(path), original, record)
     except InputError:
         found = None
         doubts.append("The maps beside the result are damaged or from another run, and are not shown.")
@@ -100,15 +100,17 @@ def _check_pair(path: Path, result: Series, original: Series) -> None:
         raise refusal(path, f"is INPUT itself. {_SWAP}")
     if not is_denoised(result) and is_denoised(original):
         raise refusal(path, f"is not marked as denoised by dcedenoise, but INPUT is. {_SWAP}")
-    belonging.check_grid(path, result, original, _CURE)
+    consistency.check_grid(path, result, original, _CURE)
 
 
-def _open_maps(folder: Path, original: Series, record: Record | None) -> tuple[Record | None, SavedMaps | None]:
+def _open_maps(
+    folder: Path, original: Series, record: RecordedOptions | None
+) -> tuple[RecordedOptions | None, SavedMaps | None]:
     """They have the options too, which an .npy lacks."""
     if not os.path.isdir(folder):  # noqa: PTH112 (unlike Path's, it never raises)
         return record, None
-    with described(folder, maps.FOLDER, "denoise --maps") as description:
-        theirs = Record.parse(description["method"])
+    with described(folder, maps_folder.FOLDER, "denoise --maps") as description:
+        theirs = RecordedOptions.parse(description["method"])
         if theirs is None or record not in (None, theirs):
             raise ValueError("it records other options")
     if not theirs.denoised:
@@ -120,7 +122,7 @@ def _open_maps(folder: Path, original: Series, record: Record | None) -> tuple[R
     return theirs, found
 
 
-def _why_no_rings(record: Record | None, given: Mapping[str, Any]) -> str:
+def _why_no_rings(record: RecordedOptions | None, given: Mapping[str, Any]) -> str:
     if record and not record.denoised:
         return "The result was corrected for motion and not denoised, so it has no neighbourhoods."
     if record and (needed := record.files_needed(given)):
@@ -142,15 +144,15 @@ def _with_samples_checked(path: Path, saved: SavedResult) -> SavedResult:
     frames = [options.reference] if options.motion else slice(None, None, -(-count // _FRAMES_COMPARED))
     before, after = (_samples(series, z, frames) for series in (saved.original, saved.result))
     before, after = np.where(np.isnan(before + after), np.nan, [before, after])  # only one format may know the padding
-    if belonging.is_rougher(after, before):
+    if consistency.is_rougher(after, before):
         raise refusal(path, f"is noisier than INPUT, so it is not its result. {_SWAP}")
-    if belonging.shows_other_anatomy(after, before, saved.storage.step):
+    if consistency.shows_other_anatomy(after, before, saved.storage.step):
         cause = "The result differs from the original by far more than noise, so it was made from another series"
         doubt = cause + ("." if saved.recorded else ", or with --motion.")
         return replace(saved, maps=None, doubts=(*doubts, doubt), no_rings=doubt)
     if saved.maps:
         residual = _samples(saved.maps.residual, z, frames)
-        if belonging.excess(before - residual.astype(float), after, saved.storage, (before, after)):
+        if consistency.excess(before - residual.astype(float), after, saved.storage, (before, after)):
             doubts.append(
                 "The original minus the result is not the residual that was saved. "
                 "Either this is not its original, or the maps are from another run. They are not shown."

@@ -7,7 +7,7 @@ import pytest
 
 import dcedenoise
 from dcedenoise import InputError, Series, phantom, segment
-from dcedenoise.core.series import Slab
+from dcedenoise.core.series import Invalid, Slab
 from tests.analysis.classes.tissues import curves, five, noisy, share_right
 
 pytestmark = pytest.mark.filterwarnings("ignore::dcedenoise.QualityWarning", "error::RuntimeWarning")
@@ -123,7 +123,7 @@ def test_padding_and_unseen_samples_are_not_tissue():
     values, padding, unseen = SCAN.copy(), np.zeros(SCAN.shape, bool), np.zeros(SCAN.shape, bool)
     padding[..., :5, :] = unseen[6:11, :, 50:] = True
     values[padding], values[unseen] = -2000, 500
-    series = Series(shape=values.shape, load=Slab.padded(values, padding)._replace(unseen=unseen).cut)
+    series = Series(shape=values.shape, load=Slab.padded(values, padding).marked(Invalid.FILLED, unseen).cut)
     for data in (series, dcedenoise.denoise(series)):
         classes = segment(data)
         assert not classes.labels[:, :5].any()

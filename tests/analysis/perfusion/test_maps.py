@@ -7,7 +7,7 @@ import pytest
 
 import dcedenoise
 from dcedenoise import InputError, QualityWarning, perfusion
-from dcedenoise.core.series import Series, Slab
+from dcedenoise.core.series import Invalid, Series, Slab
 from scripts.comparison import leaky
 from tests.analysis.perfusion.brains import ARTERY, HEALTHY, ILL, TIMES, VEIN, blood, slab
 
@@ -25,7 +25,8 @@ def inside(voxels, where):
 
 
 def as_series(data, unseen=None, **facts):
-    return Series(shape=data.shape, times=TIMES[:, None], load=Slab(data, None, None, unseen).cut, **facts)
+    slab = Slab(data) if unseen is None else Slab(data).marked(Invalid.FILLED, unseen)
+    return Series(shape=data.shape, times=TIMES[:, None], load=slab.cut, **facts)
 
 
 @pytest.fixture(scope="module")

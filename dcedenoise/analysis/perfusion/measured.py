@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from dcedenoise.analysis.perfusion.clock import checked_times
+from dcedenoise.analysis.perfusion.times import checked_times
 from dcedenoise.core.body import find_body
 from dcedenoise.core.errors import InputError
+from dcedenoise.core.inputs import CheckedInput
 from dcedenoise.core.options import Options
 from dcedenoise.core.series import Series
-from dcedenoise.core.volume import Volume
 
 CONCENTRATIONS = "Convert the signal to concentrations, and give those to dcedenoise.fit_curves."
 _AIR_HU = -900  # a lung is denser
@@ -33,24 +33,22 @@ def times_of(series: Series, given: Any) -> np.ndarray:
     return np.broadcast_to(times.reshape(frames, -1), (frames, slices))
 
 
-class Source:
+class MeasuredSeries:
     def __init__(self, data: Any, times: Any, options: Options) -> None:
         """Of the options, the mask and the spacing count."""
-        self.volume = Volume(data, options)
+        self.volume = CheckedInput(data, options)
         self.shape = self.volume.shape
         self.times = times_of(self.volume.series, times)
-        self._body_only = isinstance(options.mask, str)
 
     def read(self, z: int) -> tuple[np.ndarray, np.ndarray]:
         """A slice's (T, H, W) values, which may be the caller's, and the voxels that hold tissue."""
         slab = self.volume.series.read_slab(z, z + 1)
         values = slab.values[:, 0].astype(np.float32, copy=False)
-        for missing in (slab.padding if slab.gaps is None else slab.gaps, slab.unseen):
-            if missing is not None and missing.any():
-                values = np.where(missing[..., 0, :, :], np.float32(np.nan), values)
+        if not (measured := slab.measured()[:, 0]).all():
+            values = np.where(measured, values, np.float32(np.nan))
         highest = np.fmax.reduce(values)
         tissue = np.isfinite(highest) & (highest > _AIR_HU)
-        return values, tissue & find_body(highest, self.volume.spacing) if self._body_only else tissue
+        return values, tissue & find_body(highest, self.volume.spacing) if self.volume.body_only else tissue
 
     def within_mask(self, z: int, tissue: np.ndarray) -> np.ndarray:
         """The voxels to fit. Vessels are sought outside the mask too."""

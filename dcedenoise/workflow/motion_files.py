@@ -1,4 +1,4 @@
-"""The files in the folder of maps that describe a motion correction."""
+"""A motion correction as the user is told of it: a note, and the files in the folder of maps."""
 
 from __future__ import annotations
 
@@ -87,3 +87,11 @@ def _write_table(path: Path, series: Series, motion: Motion, unit: str) -> None:
     }
     with path.open("w", encoding="ascii", newline="") as file:
         csv.writer(file).writerows([list(columns), *zip(*columns.values(), strict=True)])
+
+
+def correction_note(motion: Motion, series: Series, options: Options) -> str:
+    """The reference frame and the largest displacement."""
+    return (
+        f"Corrected for {motion.model} motion, with frame {motion.reference} as the reference (counted from 0). "
+        f"The largest displacement was {motion.largest_displacement.max():.1f} {length_unit(series, options)}."
+    )

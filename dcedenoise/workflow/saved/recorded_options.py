@@ -25,12 +25,12 @@ _SAME_NUMBER = 1e-5  # relative: a header has six digits
 
 
 @dataclass(frozen=True)
-class Record:
+class RecordedOptions:
     words: dict[str, str]  # by the option's name
     denoised: bool  # if not, it is the output of `register`
 
     @classmethod
-    def parse(cls, description: str) -> Record | None:
+    def parse(cls, description: str) -> RecordedOptions | None:
         """None if it names no options. A caller's own words may stand around them."""
         denoising, correction = _DENOISING.findall(description)[-1:], _CORRECTION.findall(description)[-1:]
         if not (denoising or correction):
@@ -82,14 +82,14 @@ class Record:
         return np.shape(given) == np.shape(recorded) and np.allclose(given, recorded, _SAME_NUMBER, 0)
 
     def _check_files(self, path: Path, options: Options) -> None:
-        now = Record.parse(history_of(options, None, denoised=True).description)
+        now = RecordedOptions.parse(history_of(options, None, denoised=True).description)
         if now is None or now.words.get("checksum") != self.words["checksum"]:
             flags = " and ".join(f"--{name}" for name in self.files_needed({}))
             cure = "Give what it was made with, and any --label; or leave that out, to view it without neighbourhoods."
             raise refusal(path, f"was made with other values than those of {flags}, as its checksum shows. {cure}")
 
 
-def read_options(path: Path, record: Record | None, given: Mapping[str, Any]) -> Options:
+def read_options(path: Path, record: RecordedOptions | None, given: Mapping[str, Any]) -> Options:
     """Without a record, the flags must say how the result was made."""
     if record:
         return record.options(path, given)

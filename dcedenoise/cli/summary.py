@@ -11,7 +11,7 @@ from pathlib import Path
 from dcedenoise.cli.terminal import tell
 from dcedenoise.core.errors import QualityWarning
 from dcedenoise.io.atomic import leftovers
-from dcedenoise.workflow import maps
+from dcedenoise.workflow import maps_folder
 
 
 def conclude(
@@ -24,12 +24,12 @@ def conclude(
     if not args.quiet:
         for note in notes:
             tell(f"note: {note}")
-        written = f"{args.output} and {maps.folder_for(args.output)}" if args.maps else args.output
+        written = f"{args.output} and {maps_folder.folder_for(args.output)}" if args.maps else args.output
         tell(f"Wrote {written}: {', '.join(facts)}, {seconds:.1f} s")
 
 
 def _warn_of_remains(output: Path, with_maps: bool) -> None:
-    folder = maps.folder_for(output)
+    folder = maps_folder.folder_for(output)
     if not with_maps and os.path.isdir(folder):  # noqa: PTH112 (unlike Path's, it never raises)
         warnings.warn(f"{folder}: is from an earlier run. Delete it, or renew it with --maps --force.", stacklevel=1)
     for path in dict.fromkeys([*leftovers(output), *leftovers(folder)]):

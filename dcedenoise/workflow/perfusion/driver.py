@@ -1,0 +1,142 @@
+"""The one way from a series to its perfusion maps. The Python call, the command, a batch and the viewer all take it.
+
+They differ only in their `Destination`: arrays, a folder or scratch files.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dcedenoise.analysis.perfusion.maps import Mapper
+from dcedenoise.analysis.perfusion.measured import MeasuredSeries, times_of
+from dcedenoise.analysis.perfusion.settings import Settings
+from dcedenoise.analysis.perfusion.vessels import Vessel, partial_volume
+from dcedenoise.core import background
+from dcedenoise.core.background import ReadAhead
+from dcedenoise.core.options import Options
+from dcedenoise.core.progress import Progress, ProgressSpan
+from dcedenoise.core.series import Series
+from dcedenoise.workflow.perfusion.layout import MapKind, VesselCurves, kinds_of
+from dcedenoise.workflow.preparation import Prepared, is_denoised, prepare
+
+_SHARE_OF_PREPARING = 0.6  # of the time, about, in a run that denoises or corrects motion
+
+SliceMaps = Mapping[str, np.ndarray]  # (H, W) each, by name
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PerfusionStudy:
+    """All that is known of a study but its maps."""
+
+    prepared: Prepared
+    mapper: Mapper
+    options: Options
+
+    @property
+    def kinds(self) -> dict[str, MapKind]:
+        return kinds_of(self.mapper.settings, self.mapper.artery.arrival)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self.prepared.warnings, *self.mapper.warnings)
+
+    @property
+    def denoising(self) -> str:
+        """In a few words."""
+        prepared = self.prepared
+        words = "denoised earlier by dcedenoise" if is_denoised(prepared.series) else "not denoised"
+        words = "denoised with refinement" if prepared.denoised_here else words
+        return words + (f", corrected for {prepared.motion.model} motion" if prepared.motion else "")
+
+    def vessel_curves(self) -> dict[str, VesselCurves]:
+        """Of the artery, and of the vein if there is one."""
+        artery, vein, scale = self.mapper.artery, self.mapper.vein, self.mapper.scale
+        scaled = {"artery": (artery, artery.curve * scale)}
+        if vein:
+            # A given vein always scales the artery. So one too thin to do so must come back with the same area.
+            scaled["vein"] = (vein, vein.curve * scale / partial_volume(artery, vein))
+        return {
+            name: VesselCurves(voxels=one.voxels, reason=one.reason, times=one.times, measured=one.curve, scaled=curve)
+            for name, (one, curve) in scaled.items()
+        }
+
+    def choices(self) -> list[str]:
+        """A sentence each on the artery, the vein and the baseline."""
+        mapper = self.mapper
+        if mapper.vein is None:
+            vein = "Vein: none, so the artery is not corrected for partial volume."
+        elif mapper.scale == 1:
+            vein = f"Vein: {_describe(mapper.vein)} Its area is below the artery's, which is left as it is."
+        else:
+            vein = f"Vein: {_describe(mapper.vein)} The artery is scaled by {mapper.scale:.2f} to match its area."
+        why = "before the artery starts to rise" if mapper.settings.baseline is None else "as given"
+        frames = "frame" if mapper.baseline == 1 else f"{mapper.baseline} frames"
+        return [f"Artery: {_describe(mapper.artery)}", vein, f"Baseline: the first {frames}, {why}."]
+
+
+class Destination(ABC):
+    """Where the maps go."""
+
+    def reserve(self, series: Series, settings: Settings, options: Options) -> AbstractContextManager[object]:
+        """It is entered before any pixel is read, so that a refusal comes at once, and left after `write`."""
+        return nullcontext()
+
+    @abstractmethod
+    def write(self, study: PerfusionStudy, slices: Iterator[SliceMaps]) -> None:
+        """Each slice is fitted when it is asked for."""
+
+
+class MapArrays(Destination):
+    maps: dict[str, np.ndarray]  # (Z, H, W) each
+
+    def write(self, study: PerfusionStudy, slices: Iterator[SliceMaps]) -> None:
+        self.maps = {name: np.empty(study.prepared.series.shape[1:], np.float32) for name in study.mapper.names}
+        for z, images in enumerate(slices):
+            for name, image in images.items():
+                self.maps[name][z] = image
+
+
+def perfusion_to(
+    destination: Destination,
+    source: Series | Prepared,
+    settings: Settings,
+    options: Options,
+    *,
+    denoise: bool = False,
+    progress: Progress | None = None,
+) -> PerfusionStudy:
+    """Prepare the series unless the caller has, choose its vessels, and fit it slice by slice."""
+    series = source.series if isinstance(source, Prepared) else source
+    times_of(series, settings.times)  # before the long denoising
+    is_work = series is source and (options.motion or (denoise and not is_denoised(series)))
+    share = _SHARE_OF_PREPARING if is_work else 0
+    preparing, fitting = ProgressSpan(progress).parts([share, 1 - share])
+    with destination.reserve(series, settings, options):
+        if not isinstance(source, Prepared):
+            source = prepare(series, denoising_options(options), denoise=denoise, progress=preparing)
+        with background.allowing(options.workers), ReadAhead() as ahead:
+            samples = MeasuredSeries(ahead.of(source.series), settings.times, options)
+            mapper = Mapper(samples, settings, options.workers, fitting)
+            study = PerfusionStudy(prepared=source, mapper=mapper, options=options)
+            destination.write(study, mapper.slices())
+    return study
+
+
+def denoising_options(options: Options) -> Options:
+    """A drawn mask says only where to fit. The artery mostly lies outside it or at its edge, and is denoised too."""
+    return replace(options, mask=None) if isinstance(options.mask, np.ndarray) else options
+
+
+def _describe(vessel: Vessel) -> str:
+    course = f"peak {vessel.curve.max():.0f} HU, half of it reached at {vessel.arrival:.1f} s"
+    if not len(vessel.voxels):
+        return f"a given curve; {course}."
+    first = ",".join(map(str, vessel.voxels[0]))
+    place = f"voxel {first}" if len(vessel.voxels) == 1 else f"{len(vessel.voxels)} voxels, among them {first}"
+    reason = "As given" if vessel.reason == "given" else f"Chosen as {vessel.reason}"
+    return f"{place} (slice, row, column); {course}. {reason}."
