@@ -18,7 +18,9 @@ shapes = (
     | st.tuples(st.integers(1, 30), sides, sides)
     | st.tuples(sides, st.integers(1, 3), sides, sides)
 )
-modes = st.fixed_dictionaries({"backend": st.sampled_from(["auto", "numpy"]), "refine": st.booleans()})
+modes = st.sampled_from(
+    [{"refine": refine} | how for refine in (False, True) for how in ({}, {"backend": "numpy", "max_size": 21})]
+)
 
 
 @given(shapes, modes)

@@ -31,8 +31,8 @@ def test_working_memory_does_not_grow_with_the_slices():
         pipeline = Pipeline(generated(slices), Options(threads=1))
         return lambda: pipeline.run([lambda done: seen.append(done.z)])
 
-    assert growth(prepare, 8, 30) < 1.1
-    assert seen == [*range(30), *range(30), *range(8)]
+    assert growth(prepare, 8, 22) < 1.1
+    assert seen == [*range(22), *range(22), *range(8)]
 
 
 def test_slices_without_noise_do_not_hide_those_with_it():

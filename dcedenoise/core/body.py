@@ -8,7 +8,7 @@ import numpy as np
 
 _AIR_HU = (-1100, -900)  # an image with air in this range is in Hounsfield units
 _TISSUE_HU = -400  # between air and fat
-_FURNITURE_MM = 10.0  # tables and head rests are shells thinner than this
+_THICKEST_TABLE_MM = 10.0  # tables and head rests are shells thinner than this
 _LEAST_AIR = 0.01  # of the image
 
 
@@ -19,11 +19,11 @@ def shows_air(image: np.ndarray) -> bool:
 
 def find_body(images: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
     """Of (..., H, W) in HU: what is thick, what lies between, as the lungs do, and a margin of 5 mm."""
-    reach = (np.maximum(np.rint(_FURNITURE_MM / np.array(spacing[-2:])), 3).astype(int) // 2).tolist()
-    inner = ~_widened(~(images > _TISSUE_HU), reach)
-    thick = _widened(inner, reach)
+    reach = (np.maximum(np.rint(_THICKEST_TABLE_MM / np.array(spacing[-2:])), 3).astype(int) // 2).tolist()
+    inner = ~_dilated(~(images > _TISSUE_HU), reach)
+    thick = _dilated(inner, reach)
     # Not by filling holes: a small field of view cuts the lungs open.
-    return _widened(_between(thick, -1) | _between(thick, -2), reach)
+    return _dilated(_between(thick, -1) | _between(thick, -2), reach)
 
 
 def body_or_everything(images: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
@@ -33,8 +33,8 @@ def body_or_everything(images: np.ndarray, spacing: Sequence[float]) -> np.ndarr
     return np.ones(images.shape, bool)
 
 
-def _widened(mask: np.ndarray, reach: Sequence[int]) -> np.ndarray:
-    """By so many rows and columns to either side. Each shift doubles what has been reached, so few are needed."""
+def _dilated(mask: np.ndarray, reach: Sequence[int]) -> np.ndarray:
+    """Binary dilation by so many rows and columns to either side. Each shift doubles what has been reached, so few are needed."""
     for axis, wanted in zip((-2, -1), reach, strict=True):
         mask, reached = mask.swapaxes(axis, -1), 0
         while shift := min(reached + 1, min(wanted, mask.shape[-1]) - reached):

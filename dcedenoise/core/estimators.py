@@ -76,17 +76,17 @@ def _huber_offsets(residuals: np.ndarray, corner: float) -> np.ndarray:
     offset, low, high = offsets.copy(), offsets - corner, offsets + corner
     clipped = np.clip(residuals, -corner, corner)
     for _ in range(_HUBER_MAX_STEPS):
-        pull = np.einsum("ij->i", clipped)  # faster than sum() on short rows
-        moving = np.abs(pull) > rounding
+        score = np.einsum("ij->i", clipped)  # faster than sum() on short rows
+        moving = np.abs(score) > rounding
         if not moving.any():
             break
         if 2 * np.count_nonzero(moving) <= len(moving):  # dropping fewer rows costs more than it saves
-            rows, residuals, clipped, pull, offset, low, high, moving = (
-                values[moving] for values in (rows, residuals, clipped, pull, offset, low, high, moving)
+            rows, residuals, clipped, score, offset, low, high, moving = (
+                values[moving] for values in (rows, residuals, clipped, score, offset, low, high, moving)
             )
-        low, high = np.where(pull > 0, offset, low), np.where(pull < 0, offset, high)
+        low, high = np.where(score > 0, offset, low), np.where(score < 0, offset, high)
         slope = (np.abs(clipped, out=clipped) < corner).sum(axis=1, dtype=np.int32)
-        newton = offset + pull / np.maximum(slope, 1).astype(pull.dtype)
+        newton = offset + score / np.maximum(slope, 1).astype(score.dtype)
         bracketed = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
         offsets[rows] = offset = np.where(moving, bracketed, offset)
         np.clip(np.subtract(residuals, offset[:, None], out=clipped), -corner, corner, out=clipped)

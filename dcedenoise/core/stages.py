@@ -47,7 +47,7 @@ class SliceStage(Protocol):
         """Called once for each slice, in order. Returns what the slice needs itself, and what its neighbours need."""
 
     def finish(self, own: Any, near: Mapping[int, Any]) -> Any:
-        """What the next stage is given. `near` has what each slice within reach lends, by its number."""
+        """What the next stage is given. `near` has what each slice within reach shares, by its number."""
 
 
 def stream(stage: SliceStage, slices: Iterable[Any]) -> Iterator[Any]:

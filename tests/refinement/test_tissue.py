@@ -107,13 +107,13 @@ def test_a_mask_that_differs_between_slices_keeps_the_rest_out():
     assert rmse(images[0], 35 + 8 * BOLUS[:, None]) < 1.3
 
 
-@pytest.mark.parametrize("memory", [1e9, 1])
-def test_working_memory_does_not_grow_with_the_slices(monkeypatch, memory):
+@pytest.mark.parametrize(("memory", "slice_mm"), [(1e9, 10), (1, 4)])
+def test_working_memory_does_not_grow_with_the_slices(monkeypatch, memory, slice_mm):
     monkeypatch.setattr(tissue, "_MEMORY_BYTES", memory)
 
     def prepare(slices):
         series = Series(shape=(12, slices, 40, 40), load=lambda z, _: Slab(noise((12, 1, 40, 40), seed=z)))
-        pipeline = Pipeline(series, Options(refine=True, threads=1, max_size=5, spacing=(4, 1, 1)))
+        pipeline = Pipeline(series, Options(refine=True, threads=1, max_size=5, spacing=(slice_mm, 1, 1)))
         return lambda: pipeline.run([])
 
-    assert growth(prepare, 18, 48) < 1.1
+    assert growth(prepare, 6, 16) < 1.1

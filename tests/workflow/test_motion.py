@@ -46,7 +46,7 @@ def read_transform(maps, t):
 @pytest.mark.parametrize("model", ["rigid", "deformable"])
 @pytest.mark.parametrize(
     ("kind", "slices", "flags"),
-    [("DICOM", 1, []), ("DICOM", 10, []), ("NIfTI", 1, []), ("NIfTI", 10, []), ("NIfTI", 10, ["--spacing", "4,2,2"])],
+    [("DICOM", 1, []), ("NIfTI", 1, []), ("NIfTI", 10, ["--spacing", "4,2,2"])],  # the next test has DICOM slices
 )
 def test_itk_gets_our_result_from_the_transforms(tmp_path, model, kind, slices, flags):
     name, save = SOURCES[kind]
