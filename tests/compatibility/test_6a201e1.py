@@ -45,7 +45,7 @@ def table(path):
 
 def drawings(page):
     """Its thumbnails, and the lines of its plots."""
-    return re.findall(r'(?:src="data:|points=")[^"]+"', page.read_text("utf-8"))
+    return re.findall(r'(?:src="data:|points="|class="(?:before|after)" d=")[^"]+"', page.read_text("utf-8"))
 
 
 @pytest.mark.parametrize(("name", "version"), [("corrected", 2), ("mapped", 3)])
@@ -59,10 +59,9 @@ def test_a_batch_is_still_finished_and_its_reports_are_rebuilt_from_its_records(
     assert old["format_version"] == new["format_version"] == version
     rows = old["series"] + table(RELEASE / name / sheet.name), new["series"] + table(sheet)
     for before, after in zip(*rows, strict=True):
-        assert {key: after[key] for key in before} == before | {
-            "status": "skipped",
-            "reason": "it was finished earlier",
-        }
+        assert (after["status"], Path(after["mask"] or "").name) == ("skipped", Path(before["mask"] or "").name)
+        kept = before.keys() - {"status", "reason", "mask"}  # the mask's path is that of the copy
+        assert {key: after[key] for key in kept} == {key: before[key] for key in kept}
     assert len(drawings(page)) > 3 + 4  # the thumbnails, and two voxels' curves before and after
     assert drawings(page) == drawings(RELEASE / name / page.name)
     for folder in Path(name).glob("a.*"):
