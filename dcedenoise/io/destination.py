@@ -8,7 +8,7 @@ from collections.abc import Hashable, Sequence
 from pathlib import Path
 
 from dcedenoise.core.errors import InputError, OutputError
-from dcedenoise.io import pictures
+from dcedenoise.io import frames
 from dcedenoise.io.atomic import is_leftover, output_errors
 from dcedenoise.io.messages import printable
 from dcedenoise.io.volumes import folder as volumes
@@ -67,8 +67,8 @@ def _is_still_ours(file: Path, passed: set[Hashable]) -> bool:
 def _is_ours(file: Path) -> bool:
     """Whether the file is of the kinds that we write into folders, and bears our mark."""
     try:
-        if pictures.is_picture(file):
-            picture = pictures.inspect(str(file))
+        if frames.is_picture(file):
+            picture = frames.inspect(str(file))
             return picture.ours and not picture.is_stack
     except InputError:
         return False

@@ -32,7 +32,7 @@ class Format:
             worth a warning.
         holds_series: Whether one file can hold several frames or slices.
         as_frames: Whether numbered files in a folder make one series. The module then has `inspect_picture`,
-            `load_picture` and `save_picture`, for pictures.py.
+            `load_picture` and `save_picture`, for frames.py.
         as_volumes: Whether numbered files in a folder may be the time points of one series. The module then has
             `read_header(path)`, which gives a `volumes.header.Header`.
         from_scanner: Whether each image has a scanner's header, which leaves no doubt of the axes and has clocks to

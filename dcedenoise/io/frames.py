@@ -1,4 +1,4 @@
-"""Folders of numbered PNG or TIFF frames."""
+"""Folders of numbered PNG or TIFF frames. Each format's module reads and writes the single pictures."""
 
 from __future__ import annotations
 
@@ -8,18 +8,21 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
 from dcedenoise.core.background import while_wanted
 from dcedenoise.core.errors import InputError
 from dcedenoise.core.series import Series, Slab
-from dcedenoise.io import arrays, numbering, pictures
+from dcedenoise.io import arrays, numbering
 from dcedenoise.io.formats import format_of
 from dcedenoise.io.inventory import Skipped
 from dcedenoise.io.messages import by, printable, refusal
 from dcedenoise.io.padding import with_padding
 from dcedenoise.io.source import Origin, PutPlane, ReadOptions, Source, signature
+from dcedenoise.io.tiff_metadata import TiffMetadata
 
 
 @dataclass(kw_only=True)
@@ -30,6 +33,29 @@ class FramesOrigin(Origin):
     dtype: np.dtype
 
 
+class Picture(NamedTuple):
+    """What a picture's header says."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    colour: bool
+    is_stack: bool
+    ours: bool
+    aligned_only: bool = False
+    metadata: TiffMetadata = TiffMetadata()
+
+
+def is_picture(path: str | Path) -> bool:
+    """Whether, by its name, the file could be one of a folder's frames."""
+    row = format_of(path)
+    return row is not None and row.as_frames
+
+
+def inspect(path: str) -> Picture:
+    """Read the header only."""
+    return _module_for(path).inspect_picture(path)
+
+
 def find_stacks(files: list[str], skipped: list[Skipped]) -> tuple[list[Source], list[str]]:
     """Split one folder's pictures into runs whose names differ only in numbers, and files that stand alone."""
     runs = defaultdict(list)
@@ -38,7 +64,7 @@ def find_stacks(files: list[str], skipped: list[Skipped]) -> tuple[list[Source],
     stacks, loose = [], []
     for (pattern, row), run in runs.items():
         try:
-            first = pictures.inspect(run[0])
+            first = inspect(run[0])
         except InputError:
             first = None  # opening it gives the reason
         if first and first.colour and not first.is_stack:
@@ -55,11 +81,11 @@ def open_stack(files: list[str], options: ReadOptions) -> Series:
     folder = str(Path(files[0]).parent)
     if options.clock:
         raise refusal(folder, "--clock (clock=) chooses among DICOM's clocks, and these are pictures. Leave it out.")
-    first = pictures.inspect(files[0])
+    first = inspect(files[0])
     to_real, own_times = {}, {}
     for file in files:
-        picture = pictures.inspect(file)
-        to_real[file], times = picture.calibration.to_real, picture.calibration.times
+        picture = inspect(file)
+        to_real[file], times = picture.metadata.to_real, picture.metadata.times
         own_times[file] = times.item() if times is not None and times.size == 1 else np.nan
         if picture.colour:
             raise refusal(file, arrays.COLOUR)
@@ -81,16 +107,29 @@ def open_stack(files: list[str], options: ReadOptions) -> Series:
     def load(start: int, stop: int) -> Slab:
         values = np.empty(table[:, start:stop].shape + first.shape, np.float32)
         for place, file in while_wanted(np.ndenumerate(table[:, start:stop])):
-            values[place] = to_real[file](pictures.load(file))
+            values[place] = to_real[file](_module_for(file).load_picture(file))
         return with_padding(values)
 
     origin = FramesOrigin(files=files, ours=first.ours, aligned_only=first.aligned_only, table=table, dtype=first.dtype)
     series = Series(shape=shape, clock="the numbers in the file names", notes=notes, load=load, origin=origin)
-    calibration = pictures.inspect(table[0, 0]).calibration
+    metadata = inspect(table[0, 0]).metadata
     if not np.isnan(list(own_times.values())).all():  # each file's header describes only its own plane
-        calibration = replace(calibration, times=np.vectorize(own_times.get, otypes=[float])(grid))
-    calibration.apply(series, axes)
+        metadata = replace(metadata, times=np.vectorize(own_times.get, otypes=[float])(grid))
+    metadata.apply(series, axes)
     return series
+
+
+@contextmanager
+def create(folder: Path, like: Series, description: str) -> Iterator[PutPlane]:
+    """Frames with their sources' names. The first one keeps the table of all the times."""
+    has_table = like.times is not None or like.positions is not None
+    extras = arrays.pack_extras(like, like.shape[0], signature(description)) if has_table else ""
+
+    def put(t: int, z: int, plane: np.ndarray) -> None:
+        path = folder / Path(like.origin.table[t, z]).name
+        _module_for(path).save_picture(path, plane, like, description, extras if t == z == 0 else "")
+
+    yield put
 
 
 def _arrange(folder: str, files: list[str], options: ReadOptions, notes: list[str]) -> np.ndarray:
@@ -109,14 +148,7 @@ def _arrange(folder: str, files: list[str], options: ReadOptions, notes: list[st
     return ordered
 
 
-@contextmanager
-def create(folder: Path, like: Series, description: str) -> Iterator[PutPlane]:
-    """Frames with their sources' names. The first one keeps the table of all the times."""
-    has_table = like.times is not None or like.positions is not None
-    extras = arrays.pack_extras(like, like.shape[0], signature(description)) if has_table else ""
-
-    def put(t: int, z: int, plane: np.ndarray) -> None:
-        path = folder / Path(like.origin.table[t, z]).name
-        pictures.save(path, plane, like, description, extras if t == z == 0 else "")
-
-    yield put
+def _module_for(path: str | Path) -> ModuleType:
+    row = format_of(path)
+    assert row is not None, path
+    return row.load()

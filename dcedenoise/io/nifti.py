@@ -21,12 +21,11 @@ from nibabel.tripwire import TripWireError
 from dcedenoise.core.limits import MAX_HEADER_BYTES
 from dcedenoise.core.series import Series
 from dcedenoise.io import arrays, units
-from dcedenoise.io.messages import cause_of, parsing, refusal
-from dcedenoise.io.pairs import voxel_file_of
+from dcedenoise.io.messages import cause_of, parsing, quiet, refusal
 from dcedenoise.io.scratch import CHUNK, chunks
-from dcedenoise.io.silence import quiet
 from dcedenoise.io.source import Origin, PutPlane, ReadOptions, is_aligned_only, is_signed, signature
 from dcedenoise.io.volumes import voxels
+from dcedenoise.io.volumes.detached import voxel_file_of
 from dcedenoise.io.volumes.header import Header, frame_times, is_sound, name_axes, open_header, upright
 
 _DESCRIP_LENGTH = 79  # the field has 80 bytes, and ends in a zero

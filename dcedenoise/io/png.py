@@ -11,9 +11,8 @@ from PIL.PngImagePlugin import PngInfo
 
 from dcedenoise.core.series import Series
 from dcedenoise.io.arrays import quantise
-from dcedenoise.io.frames import open_stack
+from dcedenoise.io.frames import Picture, open_stack
 from dcedenoise.io.messages import parsing
-from dcedenoise.io.pictures import Picture
 from dcedenoise.io.source import ReadOptions, is_aligned_only, is_signed, signature
 
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element
@@ -16,23 +17,23 @@ import tifffile
 from dcedenoise.core.background import while_wanted
 from dcedenoise.core.errors import OutputError
 from dcedenoise.core.series import Series, Slab
-from dcedenoise.io import arrays
-from dcedenoise.io.calibration import imagej, ome
-from dcedenoise.io.calibration.record import Calibration
-from dcedenoise.io.messages import parsing, printable, refusal
+from dcedenoise.io import arrays, tiff_metadata
+from dcedenoise.io.frames import Picture
+from dcedenoise.io.messages import parsing, printable, quiet, refusal
 from dcedenoise.io.padding import with_padding
-from dcedenoise.io.pages import check_decodable, page_reader
-from dcedenoise.io.pictures import Picture
-from dcedenoise.io.silence import quiet
 from dcedenoise.io.source import Origin, PutPlane, ReadOptions, is_aligned_only, is_signed, signature
+from dcedenoise.io.tiff_metadata import TiffMetadata
+
+# Pillow decodes LZW, for which tifffile needs an extra package. It inverts, rotates or misreads pages of other types.
+_PILLOW_TYPES = {"<": ("uint8", "uint16", "int16", "float32"), ">": ("uint8",)}
 
 
 def open_file(path: str, options: ReadOptions) -> Series:
     """The file's one stack. Pixels that lie in one block are mapped; all others are decoded page by page."""
     with parsing(path, "TIFF"), tifffile.TiffFile(path) as tiff:
-        imagej.check_counts(tiff.imagej_metadata or {})
+        tiff_metadata.check_imagej_counts(tiff.imagej_metadata or {})
         xml = _ome_header(path, tiff)
-        files = [path] if xml is None else [path, *ome.other_files(path, xml)]
+        files = [path] if xml is None else [path, *tiff_metadata.other_ome_files(path, xml)]
         stack = _sole_stack(path, tiff)
         named, stored = _squeezed(stack)
         if tiff.is_shaped and not tiff.is_imagej and len(tiff.series) == 1:
@@ -42,7 +43,7 @@ def open_file(path: str, options: ReadOptions) -> Series:
         if "s" in named or "c" in named or stack.keyframe.photometric == tifffile.PHOTOMETRIC.PALETTE:
             _check_not_colour(path, stack, named, options)
         arrays.check_dtype(path, stack.dtype)
-        check_decodable(path, stack.keyframe)
+        _check_decodable(path, stack.keyframe)
         notes = []
         declared: str | None = named
         if not set(named) <= set("tzyx"):
@@ -58,27 +59,84 @@ def open_file(path: str, options: ReadOptions) -> Series:
         if offset is not None:
             arrays.check_length(path, offset + math.prod(stored) * dtype.itemsize, tiff.filehandle.size)
         _check_complete(path, tiff, stored)
-        calibration = _calibration(path, tiff, xml, named)
+        metadata = _metadata(path, tiff, xml, named)
 
         def mapped() -> np.ndarray:
             with parsing(path, "TIFF"):
                 return np.memmap(path, dtype, "r", offset or 0, stored)
 
         def load_pages(start: int, stop: int) -> Slab:
-            return with_padding(_read_pages(path, stored, axes, calibration.to_real, start, stop))
+            return with_padding(_read_pages(path, stored, axes, metadata.to_real, start, stop))
 
         series = Series(
             shape=shape,
             notes=notes,
-            load=load_pages if offset is None else arrays.slab_loader(mapped, axes, calibration.to_real),
+            load=load_pages if offset is None else arrays.slab_loader(mapped, axes, metadata.to_real),
             origin=Origin(
                 files=files,
                 ours=is_signed(stack.keyframe.software),
                 aligned_only=is_aligned_only((tiff.imagej_metadata or {}).get("Info")),
             ),
         )
-        calibration.apply(series, axes)
+        metadata.apply(series, axes)
         return series
+
+
+@contextmanager
+def create(
+    path: Path, like: Series | None, shape: tuple[int, ...], dtype: np.dtype, description: str
+) -> Iterator[PutPlane]:
+    """An ImageJ hyperstack, whose pixels lie in one block and so can be written in any order."""
+    if shape[3] == 1 < shape[2]:  # tifffile would take the column for a pixel's samples, and write a broken file
+        raise OutputError(printable(f"{path.name}: an image of one column is not written as TIFF. Write .nii or .npy."))
+    metadata, resolution = tiff_metadata.imagej_fields(like)
+    metadata |= {"axes": "TZYX", "Info": arrays.pack_extras(like, shape[0], signature(description))}
+    with quiet():  # past 4 GB tifffile warns that it writes one page's tags only, which is ImageJ's own way
+        placed = tifffile.imwrite(
+            path,
+            shape=shape,
+            dtype=dtype,
+            imagej=True,
+            metadata=metadata,
+            resolution=resolution,
+            software=signature(),
+            returnoffset=True,
+        )
+    assert placed is not None
+    with arrays.plane_writer(path, placed[0], shape, dtype) as put:
+        yield put
+
+
+def inspect_picture(path: str) -> Picture:
+    with parsing(path, "TIFF"), tifffile.TiffFile(path) as tiff:
+        page: Any = tiff.pages.first
+        colour = page.samplesperpixel > 1 or (page.photometric == tifffile.PHOTOMETRIC.PALETTE and not tiff.is_imagej)
+        is_stack = tiff.pages.is_multipage or (tiff.imagej_metadata or {}).get("images", 1) > 1
+        is_stack |= tiff.is_shaped and page.axes == "SYX"  # how tifffile stores three or four frames
+        return Picture(
+            page.shape,
+            page.dtype,
+            colour,
+            is_stack,
+            is_signed(page.software),
+            is_aligned_only(page.software),
+            TiffMetadata() if is_stack or colour else _metadata(path, tiff, _ome_header(path, tiff), "tyx"),
+        )
+
+
+def load_picture(path: str) -> np.ndarray:
+    with parsing(path, "TIFF"), tifffile.TiffFile(path) as tiff, _page_reader(path, tiff.pages.first) as read:
+        return read(tiff.pages.first)
+
+
+def save_picture(path: Path, plane: np.ndarray, like: Series, description: str, extras: str) -> None:
+    """A frame keeps its floats, whatever the source's type."""
+    software = signature(description).encode("ascii", "replace").decode()
+    metadata, resolution = tiff_metadata.imagej_fields(like)
+    if extras:
+        metadata["Info"] = extras
+    values = np.asarray(plane, np.float32)
+    tifffile.imwrite(path, values, imagej=bool(metadata), metadata=metadata, resolution=resolution, software=software)
 
 
 def _squeezed(stack: Any) -> tuple[str, tuple[int, ...]]:
@@ -131,11 +189,28 @@ def _check_complete(path: str, tiff: Any, stored: tuple[int, ...]) -> None:
         raise refusal(path, "is cut short: some of its pages are missing. Export or copy it again.")
 
 
+def _ome_header(path: str, tiff: Any) -> Element | None:
+    """Call it before asking tifffile for the series."""
+    if not tiff.is_ome:
+        return None
+    return tiff_metadata.parse_ome(path, tiff.ome_metadata, tiff.pages.first.size, len(tiff.pages))
+
+
+def _metadata(path: str, tiff: Any, xml: Element | None, axes: str) -> TiffMetadata:
+    """Where a file has both headers, OME's gives sizes and times. Only ImageJ's can calibrate values."""
+    of_imagej = TiffMetadata()
+    if tiff.is_imagej:
+        of_imagej = tiff_metadata.read_imagej(path, tiff.imagej_metadata, tiff.pages.first)
+    if xml is None:
+        return of_imagej
+    return replace(tiff_metadata.read_ome(xml, axes), unit=of_imagej.unit, to_real=of_imagej.to_real)
+
+
 def _read_pages(
     path: str, stored: tuple[int, ...], axes: str, to_real: Callable[[np.ndarray], np.ndarray], start: int, stop: int
 ) -> np.ndarray:
     """Slices start to stop, from only their own pages where each page is one image."""
-    with parsing(path, "TIFF"), tifffile.TiffFile(path) as tiff, page_reader(path, tiff.series[0].keyframe) as read:
+    with parsing(path, "TIFF"), tifffile.TiffFile(path) as tiff, _page_reader(path, tiff.series[0].keyframe) as read:
         pages: Any = [page for stack in tiff.series for page in stack.pages]
         if not axes.endswith("yx") or len(pages) != math.prod(stored[:-2]):
             whole = np.stack([read(page) for page in pages]).reshape(stored)
@@ -147,73 +222,52 @@ def _read_pages(
         return values
 
 
-def _ome_header(path: str, tiff: Any) -> Element | None:
-    """Call it before asking tifffile for the series."""
-    if not tiff.is_ome:
-        return None
-    return ome.parse(path, tiff.ome_metadata, tiff.pages.first.size, len(tiff.pages))
-
-
-def _calibration(path: str, tiff: Any, xml: Element | None, axes: str) -> Calibration:
-    """Where a file has both headers, OME's gives sizes and times. Only ImageJ's can calibrate values."""
-    of_imagej = imagej.read(path, tiff.imagej_metadata, tiff.pages.first) if tiff.is_imagej else Calibration()
-    if xml is None:
-        return of_imagej
-    return replace(ome.read(xml, axes), unit=of_imagej.unit, to_real=of_imagej.to_real)
+def _check_decodable(path: str, page: Any) -> None:
+    """Refuse a compression that neither tifffile nor Pillow decodes here."""
+    if not (_tifffile_decodes(page) or _pillow_decodes(page)):
+        name = getattr(page.compression, "name", page.compression)
+        raise refusal(path, f"its {name} pixels need another decoder. Install imagecodecs, or save it uncompressed.")
 
 
 @contextmanager
-def create(
-    path: Path, like: Series | None, shape: tuple[int, ...], dtype: np.dtype, description: str
-) -> Iterator[PutPlane]:
-    """An ImageJ hyperstack, whose pixels lie in one block and so can be written in any order."""
-    if shape[3] == 1 < shape[2]:  # tifffile would take the column for a pixel's samples, and write a broken file
-        raise OutputError(printable(f"{path.name}: an image of one column is not written as TIFF. Write .nii or .npy."))
-    metadata, resolution = imagej.describe(like)
-    metadata |= {"axes": "TZYX", "Info": arrays.pack_extras(like, shape[0], signature(description))}
-    with quiet():  # past 4 GB tifffile warns that it writes one page's tags only, which is ImageJ's own way
-        placed = tifffile.imwrite(
-            path,
-            shape=shape,
-            dtype=dtype,
-            imagej=True,
-            metadata=metadata,
-            resolution=resolution,
-            software=signature(),
-            returnoffset=True,
-        )
-    assert placed is not None
-    with arrays.plane_writer(path, placed[0], shape, dtype) as put:
-        yield put
+def _page_reader(path: str, model: Any) -> Iterator[Callable[[Any], np.ndarray]]:
+    """Gives a function from a page that is stored like `model` to its pixels."""
+    _check_decodable(path, model)
+    if _tifffile_decodes(model):
+        yield partial(_read_whole, path)
+        return
+    from PIL import Image
+
+    with Image.open(model.parent.filehandle.path, formats=["TIFF"]) as image:
+
+        def read(page: Any) -> np.ndarray:
+            image.seek(page.index)
+            return np.array(image)
+
+        yield read
 
 
-def inspect_picture(path: str) -> Picture:
-    with parsing(path, "TIFF"), tifffile.TiffFile(path) as tiff:
-        page: Any = tiff.pages.first
-        colour = page.samplesperpixel > 1 or (page.photometric == tifffile.PHOTOMETRIC.PALETTE and not tiff.is_imagej)
-        is_stack = tiff.pages.is_multipage or (tiff.imagej_metadata or {}).get("images", 1) > 1
-        is_stack |= tiff.is_shaped and page.axes == "SYX"  # how tifffile stores three or four frames
-        return Picture(
-            page.shape,
-            page.dtype,
-            colour,
-            is_stack,
-            is_signed(page.software),
-            is_aligned_only(page.software),
-            Calibration() if is_stack or colour else _calibration(path, tiff, _ome_header(path, tiff), "tyx"),
-        )
+def _read_whole(path: str, page: Any) -> np.ndarray:
+    """The page's pixels, if the file holds them all. Recent tifffile fills what is missing with zeros."""
+    for offset, count in zip(page.dataoffsets, page.databytecounts, strict=True):
+        arrays.check_length(path, offset + count, page.parent.filehandle.size)
+        if offset and not count:  # with no offset either, it is a sparse file's way to store zeros
+            raise refusal(path, "is damaged: part of a page has no pixels. Export or copy it again.")
+    return page.asarray()
 
 
-def load_picture(path: str) -> np.ndarray:
-    with parsing(path, "TIFF"), tifffile.TiffFile(path) as tiff, page_reader(path, tiff.pages.first) as read:
-        return read(tiff.pages.first)
+def _tifffile_decodes(page: Any) -> bool:
+    return page.compression in tifffile.TIFF.DECOMPRESSORS
 
 
-def save_picture(path: Path, plane: np.ndarray, like: Series, description: str, extras: str) -> None:
-    """A frame keeps its floats, whatever the source's type."""
-    software = signature(description).encode("ascii", "replace").decode()
-    metadata, resolution = imagej.describe(like)
-    if extras:
-        metadata["Info"] = extras
-    values = np.asarray(plane, np.float32)
-    tifffile.imwrite(path, values, imagej=bool(metadata), metadata=metadata, resolution=resolution, software=software)
+def _pillow_decodes(page: Any) -> bool:
+    """Whether it is a plain grey LZW page, which Pillow gives back as it is stored."""
+    return (
+        page.compression == tifffile.COMPRESSION.LZW
+        and page.photometric == tifffile.PHOTOMETRIC.MINISBLACK
+        and page.samplesperpixel == 1
+        and page.tags.valueof("Orientation", 1) == 1
+        and page.dtype.name in _PILLOW_TYPES[page.parent.byteorder]
+        and page.bitspersample == 8 * page.dtype.itemsize
+        and not (page.parent.is_ome and page.parent.series[0].is_multifile)
+    )

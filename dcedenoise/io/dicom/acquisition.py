@@ -7,7 +7,7 @@ import re
 from pydicom import uid
 from pydicom.dataset import Dataset
 
-from dcedenoise.io.dicom.elements import Groups, item, number, text
+from dcedenoise.io.dicom.elements import FunctionalGroups, item, number, text
 from dcedenoise.io.dicom.records import MRSettings, Technique
 from dcedenoise.io.messages import printable
 
@@ -45,7 +45,7 @@ def is_computed(dataset: Dataset) -> bool:
     return image_type.startswith("DERIVED\\SECONDARY") or (is_capture and not image_type.startswith("ORIGINAL"))
 
 
-def technique(dataset: Dataset, groups: Groups, protocol: str) -> Technique:
+def technique(dataset: Dataset, groups: FunctionalGroups, protocol: str) -> Technique:
     """Tube current is no part of it: perfusion scans change that on purpose."""
     # In angiography, the automatic exposure control changes the voltage from frame to frame.
     voltage = number(groups["CTXRayDetailsSequence"], "KVP", 0) if text(dataset, "Modality") == "CT" else 0
@@ -62,7 +62,7 @@ def technique(dataset: Dataset, groups: Groups, protocol: str) -> Technique:
     )
 
 
-def mr_settings(dataset: Dataset, groups: Groups) -> MRSettings:
+def mr_settings(dataset: Dataset, groups: FunctionalGroups) -> MRSettings:
     """From the MR Image module (PS3.3 C.8.3.1), or from the functional groups that replace it (C.8.13.5)."""
     if text(dataset, "Modality") != "MR":
         return MRSettings()
@@ -76,7 +76,7 @@ def mr_settings(dataset: Dataset, groups: Groups) -> MRSettings:
     )
 
 
-def contrast(groups: Groups) -> str:
+def contrast(groups: FunctionalGroups) -> str:
     """The echo time (PS3.3 C.8.13.5.4) and monoenergetic level (C.8.15.3.12), as text to compare and to show."""
     echo = groups["MREchoSequence"]
     energy = groups["MultienergyCTCharacteristicsSequence"]

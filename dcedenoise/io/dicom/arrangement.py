@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcedenoise.io.dicom import clock, geometry, volumes
+from dcedenoise.io.dicom import clock, geometry, time_points
 from dcedenoise.io.dicom.grouping import is_dynamic
 from dcedenoise.io.dicom.pixels import PixelReader
 from dcedenoise.io.dicom.records import Damaged, Frame
@@ -65,7 +65,7 @@ def arrange(where: Path, frames: list[Frame], strays: Strays, options: ReadOptio
     counted, series_numbers = _counters(frames, readings, strays.neighbours)
     series: dict[object, int] = {}
     owners = np.array([series.setdefault(frame.file.series.key, len(series)) for frame in frames])
-    numbers = volumes.complete_volumes(order, counted, slices, owners)
+    numbers = time_points.complete_volumes(order, counted, slices, owners)
     faults = _faults(frames, strays.lost, order, counted, series_numbers, slices, numbers)
     left_out = "".join(f" {note}" for note in strays.notes)  # which may be the cause
     intact = np.array([not frame.file.truncated for frame in frames])
@@ -93,7 +93,8 @@ def _counters(
         for members in (frames, *neighbours)
     )
     *counters, series_numbers = (
-        volumes.without_others(counter, [other[:, column] for other in others]) for column, counter in enumerate(own.T)
+        time_points.without_others(counter, [other[:, column] for other in others])
+        for column, counter in enumerate(own.T)
     )
     return np.column_stack([readings[:, : len(clock.CLOCKS)], *counters]), series_numbers
 
@@ -183,10 +184,10 @@ def _faults(
     if left.size:
         left = left[np.argsort(order.keys[left], kind="stable")]
         absent = _first_absent(order.keys[left], slices[left], slices, len(numbers) > 0)
-        if not names and volumes.counts_from_one(readings[:, clock.INSTANCE]):
+        if not names and time_points.counts_from_one(readings[:, clock.INSTANCE]):
             suspects = ". The images' numbers have no gap, so the scan was cut short, or its passes differ in range"
         faults.append(f"the volume at {when(left[0])} has no image of {place(absent)}{suspects}")
-    elif (before := volumes.skipped_volume(order, readings, series_numbers, numbers)) is not None:
+    elif (before := time_points.skipped_volume(order, readings, series_numbers, numbers)) is not None:
         between = f"between {when(numbers[before, 0])} and {when(numbers[before + 1, 0])}"
         faults.append(f"an image of {place(0)} is missing {between}{suspects}")
     if names:

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import re
+import zlib
 from collections import defaultdict
 from datetime import datetime
 from typing import Any
 
 from pydicom import uid
+from pydicom.charset import convert_encodings, encode_string
 from pydicom.datadict import dictionary_VR
 from pydicom.dataset import Dataset
 
+from dcedenoise.core.options import DEFAULTS
 from dcedenoise.core.version import __version__
-from dcedenoise.io.dicom.elements import as_signed, item, tag_of, text, word
-from dcedenoise.io.dicom.encode import raw_sequence, raw_text
+from dcedenoise.io.dicom.elements import as_signed, item, raw_sequence, raw_text, tag_of, text, word
 from dcedenoise.io.dicom.header import FRAME_TYPES
-from dcedenoise.io.dicom.lossiness import lossy_method
-from dcedenoise.io.dicom.naming import rename_series, suffix_for
+from dcedenoise.io.dicom.pixels import lossy_method
 from dcedenoise.io.dicom.records import File, Frame, Kind
-from dcedenoise.io.source import MAKER, History, signature
+from dcedenoise.io.source import ALIGNED_ONLY, MAKER, History, signature
 
 # These describe the source's pixels, bytes or maker, and would be false of ours.
 _STALE = """
@@ -53,23 +54,14 @@ _CLASSES = {
 _SERIES_NUMBER_OFFSET = 1000  # sorts ours after the scanner's series, and still shows the source's number
 # From a UUID, which needs no registered root (PS3.5 Annex B).
 _IMPLEMENTATION = "2.25.186339254862390174906271873518424460583"
-# The limits of the value representations ST, UI and IS (PS3.5 Table 6.2-1).
+# The limits of the value representations ST, LO, UI and IS (PS3.5 Table 6.2-1).
 _SHORT_TEXT_LENGTH = 1024
+_LONG_STRING_LENGTH = 64
 _UID_LENGTH = 64
 _INTEGER_STRING_END = 2**31
 
-
-class _Items:
-    """Items that every header gets at the end of one of its sequences. Mostly they are alone there."""
-
-    def __init__(self, keyword: str, items: list[Dataset]) -> None:
-        self._keyword, self._items, self._alone = keyword, items, raw_sequence(keyword, items)
-
-    def add_to(self, dataset: Dataset) -> None:
-        if self._alone.tag in dataset:
-            _set(dataset, **{self._keyword: [*(dataset.get(self._keyword) or []), *self._items]})
-        else:
-            dataset[self._alone.tag] = self._alone
+_CODE_DIGITS = 6  # of a description's checksum: two outputs then share one once in a million
+_PLAIN = re.compile(r"[A-Za-z0-9_=.,+ -]*")  # reads the same in every character set, and has no backslash
 
 
 class Deriver:
@@ -83,7 +75,7 @@ class Deriver:
         self._description = in_ascii[:_SHORT_TEXT_LENGTH]
         self._new_uids: dict[object, str] = defaultdict(lambda: uid.generate_uid(None))
         self._history = history
-        self._suffix = suffix_for(history, sources)
+        self._suffix = _description_suffix(history, sources)
         # In the order in which they were done (PS3.16 CID 7203).
         codes = [_code("113085", "Spatial resampling")] if history.aligned else []
         codes += [_code("113087", "Smoothing")] if history.denoised else []
@@ -125,7 +117,7 @@ class Deriver:
             InstanceCreationTime=self._time,
         )
         self._equipment.add_to(dataset)
-        rename_series(dataset, self._suffix)
+        _append_to_description(dataset, self._suffix)
         _describe_pixels(dataset, file)
         return _dataset(
             FileMetaInformationVersion=b"\0\1",
@@ -188,6 +180,19 @@ class Deriver:
             dataset.SourceImageEvidenceSequence = [study]
 
 
+class _Items:
+    """Items that every header gets at the end of one of its sequences. Mostly they are alone there."""
+
+    def __init__(self, keyword: str, items: list[Dataset]) -> None:
+        self._keyword, self._items, self._alone = keyword, items, raw_sequence(keyword, items)
+
+    def add_to(self, dataset: Dataset) -> None:
+        if self._alone.tag in dataset:
+            _set(dataset, **{self._keyword: [*(dataset.get(self._keyword) or []), *self._items]})
+        else:
+            dataset[self._alone.tag] = self._alone
+
+
 def _enhanced_type(kind: Kind, of_file: str, denoised: bool) -> str:
     """Four values, and a fifth for multi-energy CT (PS3.3 C.8.16.1). FILTERED is CT's own (C.8.15.2.1.1.4)."""
     values = kind.image_type.split("\\")
@@ -196,6 +201,42 @@ def _enhanced_type(kind: Kind, of_file: str, denoised: bool) -> str:
     if kind.modality == "CT" and denoised:
         contrast = "FILTERED"
     return "\\".join(["DERIVED", "PRIMARY", flavour or "DYNAMIC", contrast or "NONE", *fifth])
+
+
+def _description_suffix(history: History, sources: list[Frame]) -> bytes:
+    """What is appended to SeriesDescription, so that a workstation's list tells outputs apart.
+
+    It names the steps, then the options that are not the defaults or, where those do not fit, their checksum.
+    """
+    steps = [word for word, done in (("registered", history.aligned), ("denoised", history.denoised)) if done]
+    usual = set(_words(f"{ALIGNED_ONLY} {DEFAULTS.describe()}"))
+    options = [word.removesuffix("=True") for word in _words(history.description) if word not in usual]
+    suffix = " ".join(steps + options)
+    names = sorted({frame.file.series.description for frame in sources})
+    if _PLAIN.fullmatch(suffix) and max(len(f"{name} {suffix}".encode()) for name in names) <= _LONG_STRING_LENGTH:
+        return suffix.encode()
+    # Shortening the description of our own output may cut off the options that it ends in.
+    if hashed := options + (names if sources[0].kind.ours else []):
+        code = zlib.crc32(" ".join(hashed).encode(errors="replace")) % 10**_CODE_DIGITS
+        steps.append(f"#{code:0{_CODE_DIGITS}}")
+    return " ".join(steps).encode()
+
+
+def _words(description: str) -> list[str]:
+    return [word.rstrip(".:") for word in description.split()]
+
+
+def _append_to_description(dataset: Dataset, suffix: bytes) -> None:
+    """Append to the description's own bytes, unless it must be shortened, which needs its characters."""
+    tag = tag_of("SeriesDescription")
+    value = text(dataset, tag).encode("latin-1", "replace")
+    room = _LONG_STRING_LENGTH - len(suffix) - 1
+    if len(value) > room:
+        characters = str(dataset.SeriesDescription)[:room]
+        encodings = convert_encodings(dataset.get("SpecificCharacterSet"))  # PS3.3 C.12.1.1.2
+        while len(value := encode_string(characters, encodings)) > room:
+            characters = characters[:-1]
+    dataset[tag] = raw_text(tag, "LO", (value + b" " + suffix).strip())
 
 
 def _describe_pixels(dataset: Dataset, file: File) -> None:

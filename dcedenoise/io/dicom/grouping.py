@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from dcedenoise.io.dicom import clock, geometry, passes
+from dcedenoise.io.dicom import clock, geometry, separation
 from dcedenoise.io.dicom.acquisition import without_numbers
 from dcedenoise.io.dicom.records import Frame, ImagePlane
 
@@ -36,7 +36,7 @@ def group(frames: list[Frame], *, join_doubtful: bool) -> Iterator[Group]:
                 for merged in _merge_time_points(_split(copy, _series)):
                     parts = list(_split_doubtful(merged))
                     for part in [Group(merged, [_JOINED])] if join_doubtful and len(parts) > 1 else parts:
-                        yield from (Group(one, part.notes) for one in passes.split_passes(part.frames))
+                        yield from (Group(one, part.notes) for one in separation.split_passes(part.frames))
 
 
 def is_dynamic(frames: list[Frame]) -> bool:
@@ -118,7 +118,7 @@ def _split_doubtful(frames: list[Frame]) -> Iterator[Group]:
     titles = {name: without_numbers(name) for name in {frame.file.series.description for frame in frames}}
     namesakes = _split(frames, lambda frame: titles[frame.file.series.description])
     for named in namesakes:
-        runs = passes.split_runs(named)
+        runs = separation.split_runs(named)
         doubts = {"have another description": len(namesakes) > 1, "were scanned minutes apart": len(runs) > 1}
         notes = [f"Not joined to images of the same place that {why}. {_JOIN}" for why in doubts if doubts[why]]
         yield from (Group(run, notes) for run in runs)

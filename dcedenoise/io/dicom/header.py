@@ -1,4 +1,4 @@
-"""Read one file's header into frame records."""
+"""Read one file's header into frame records, or say why the file is no usable image."""
 
 from __future__ import annotations
 
@@ -11,15 +11,15 @@ from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
 
 from pydicom import uid
-from pydicom.dataset import Dataset
+from pydicom.dataset import Dataset, FileDataset
 from pydicom.encaps import parse_fragments
 from pydicom.filereader import read_partial
 
 from dcedenoise.core.errors import InputError
 from dcedenoise.core.limits import MAX_SIDE
 from dcedenoise.io.arrays import COLOUR
-from dcedenoise.io.dicom import acquisition, clock, index
-from dcedenoise.io.dicom.elements import Groups, as_signed, item, number, numbers, text, word
+from dcedenoise.io.dicom import acquisition, clock
+from dcedenoise.io.dicom.elements import FunctionalGroups, as_signed, item, number, numbers, tag_of, text, word
 from dcedenoise.io.dicom.records import Damaged, File, Frame, ImagePlane, Kind, PixelFormat, SeriesId
 from dcedenoise.io.messages import by, cause_of, parsing, printable
 from dcedenoise.io.source import MAKER, is_aligned_only
@@ -38,6 +38,8 @@ FRAME_TYPES = (
     "PETFrameTypeSequence",
     "XRay3DFrameTypeSequence",
 )
+_INDEX_NAMES = ("DICOMDIR", "DIRFILE")  # the standard's, and Philips'
+_INDEX_RECORDS = tag_of("DirectoryRecordSequence")  # every index has it (PS3.3 F.3.2.2)
 _RESCALE = ("RescaleSlope", "RescaleIntercept")
 _CUT_SHORT = "is cut short before its pixels"
 
@@ -143,7 +145,7 @@ class HeaderReader:
         computed = not ours and acquisition.is_computed(dataset)
         frames = []
         for place, own in enumerate(per_frame):
-            groups = Groups(dataset, own, shared)
+            groups = FunctionalGroups(dataset, own, shared)
             rescale, measures = groups["PixelValueTransformationSequence"], groups["PixelMeasuresSequence"]
             frame_type = text(groups[FRAME_TYPES], "FrameType")
             if acquisition.is_planning_view(frame_type):
@@ -195,6 +197,23 @@ def is_our_output(path: str) -> bool:
     return isinstance(frames, list) and frames[0].kind.ours
 
 
+def is_index_file(path: Path) -> bool:
+    """Whether it is an export's index, by its name or first few elements. The many records are not read."""
+    if _has_index_name(path):
+        return True
+    reached: list[int] = []
+
+    def at_records(tag: int, vr: str | None, length: int) -> bool:
+        reached.append(tag)
+        return tag >= _INDEX_RECORDS
+
+    try:
+        with parsing(path, "DICOM"), path.open("rb") as stream:
+            return _is_index(read_partial(stream, at_records)) or _INDEX_RECORDS in reached
+    except InputError:
+        return False
+
+
 def _is_ours(dataset: Dataset) -> bool:
     """Only the last contributor counts: what another tool made from our output is not ours to replace."""
     equipment = dataset.get("ContributingEquipmentSequence")
@@ -218,7 +237,7 @@ def _read_to_pixels(stream: BinaryIO) -> tuple[Dataset, int | None, int]:
 def _without_pixels(path: str, dataset: Any, *, has_preamble: bool) -> Damaged:
     """Tell an image that was cut short from an object that never had pixels, for which it raises."""
     sop_class = uid.UID(text(dataset, "SOPClassUID") or text(dataset.file_meta, "MediaStorageSOPClassUID"))
-    if index.is_index(dataset) or index.has_index_name(path):
+    if _is_index(dataset) or _has_index_name(path):
         raise NotAnImageError("the index of an export")
     unknown = sop_class.name == sop_class
     cut_early = has_preamble and unknown and "SeriesInstanceUID" not in dataset
@@ -294,3 +313,14 @@ def _frame_times(dataset: Dataset, count: int, enhanced: bool) -> list[float]:
     if min(steps[1:]) <= 0:
         raise NotAnImageError("its frames have neither positions nor times. Convert it to NIfTI or TIFF.")
     return [milliseconds / 1000 for milliseconds in accumulate(steps)]
+
+
+def _has_index_name(path: str | Path) -> bool:
+    """Whatever its content. A disc's file system may add a dot and a version, as in DICOMDIR.;1."""
+    return Path(path).name.upper().partition(";")[0].rstrip(".") in _INDEX_NAMES
+
+
+def _is_index(header: FileDataset) -> bool:
+    """By its class or, since a vendor may have its own, by its records."""
+    classes = text(header, "SOPClassUID"), text(header.file_meta, "MediaStorageSOPClassUID")
+    return uid.MediaStorageDirectoryStorage in classes or _INDEX_RECORDS in header

@@ -17,11 +17,9 @@ from dcedenoise.core.errors import InputError, OutputError
 from dcedenoise.core.limits import LARGEST_VALUE
 from dcedenoise.core.series import Series
 from dcedenoise.core.version import __version__
-from dcedenoise.io.dicom.elements import tag_of, text
-from dcedenoise.io.dicom.encode import element_head
+from dcedenoise.io.dicom.elements import element_head, tag_of, text
 from dcedenoise.io.dicom.records import Frame
-from dcedenoise.io.messages import parsing, refusal
-from dcedenoise.io.silence import quiet
+from dcedenoise.io.messages import parsing, quiet, refusal
 from dcedenoise.io.source import MAKER, signature
 
 _FLOAT = np.dtype("<f4")

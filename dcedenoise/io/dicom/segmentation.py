@@ -13,7 +13,7 @@ from pydicom.filereader import read_partial
 from dcedenoise.core.errors import InputError
 from dcedenoise.core.limits import MAX_SIDE
 from dcedenoise.io.dicom.acquisition import is_segmentation
-from dcedenoise.io.dicom.elements import Groups, item, numbers, tag_of, text
+from dcedenoise.io.dicom.elements import FunctionalGroups, item, numbers, tag_of, text
 from dcedenoise.io.messages import by, parsing, printable, refusal
 from dcedenoise.io.volumes.header import LPS_TO_RAS, grid_of, is_sound
 
@@ -64,7 +64,7 @@ class Segmentation:
             count, shared = int(image.NumberOfFrames), item(image, "SharedFunctionalGroupsSequence")
         for index in range(count):
             with parsing(self._path, _KIND):
-                groups = Groups(image, image.PerFrameFunctionalGroupsSequence[index], shared)
+                groups = FunctionalGroups(image, image.PerFrameFunctionalGroupsSequence[index], shared)
                 labels = self._labels(image.get_stored_frame(index + 1), groups["SegmentIdentificationSequence"])
             if labels.any():
                 yield labels, self._affine(groups)
@@ -76,7 +76,7 @@ class Segmentation:
         full = int(self._image.MaximumFractionalValue) if self._image.SegmentationType == "FRACTIONAL" else 1
         return (stored >= full / 2) * np.uint16(segment.ReferencedSegmentNumber)
 
-    def _affine(self, groups: Groups) -> np.ndarray:
+    def _affine(self, groups: FunctionalGroups) -> np.ndarray:
         """PS3.3 Equation C.7.6.2.1-1."""
         with parsing(self._path, _KIND):
             position = numbers(groups["PlanePositionSequence"], "ImagePositionPatient", 3)

@@ -15,7 +15,7 @@ from pydicom import dcmread
 
 from dcedenoise.core.errors import OutputError
 from dcedenoise.io.dicom.derive import Deriver
-from dcedenoise.io.dicom.encode import element_head, encode
+from dcedenoise.io.dicom.elements import element_head, encode
 from dcedenoise.io.dicom.header import PIXEL_DATA
 from dcedenoise.io.dicom.pixels import check_unchanged, to_stored
 from dcedenoise.io.dicom.reader import DicomOrigin

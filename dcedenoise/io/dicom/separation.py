@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcedenoise.io.dicom import clock, geometry, volumes
+from dcedenoise.io.dicom import clock, geometry, time_points
 from dcedenoise.io.dicom.records import Frame, MRSettings
 
 # A setting this many times the next lower one is another setting. Scanners trim the flip angle to limit heating, and
@@ -163,7 +163,7 @@ def _by_coverage(frames: list[Frame]) -> list[list[Frame]]:
     series = defaultdict(list)
     for number in np.argsort(instances).tolist():
         series[frames[number].file.series.key].append(number)
-    if not all(volumes.counts_from_one(instances[members]) for members in series.values()):
+    if not all(time_points.counts_from_one(instances[members]) for members in series.values()):
         return [frames]
     ranges: dict[range, list[_Sweep]] = defaultdict(list)
     for members in series.values():

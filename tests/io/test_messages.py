@@ -2,7 +2,7 @@ import logging
 import threading
 import warnings
 
-from dcedenoise.io.silence import quiet
+from dcedenoise.io.messages import quiet
 
 
 def remark(text):

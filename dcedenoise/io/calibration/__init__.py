@@ -1,1 +1,0 @@
-"""What the ImageJ and OME headers of a TIFF say of values, sizes and times."""
