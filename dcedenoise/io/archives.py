@@ -31,7 +31,7 @@ def is_zip(path: str | Path) -> bool:
 
 
 def why_skipped(path: str) -> str | None:
-    """For an archive among other files. It is often a copy of them, so it is not unpacked unasked."""
+    """Why an archive among other files is skipped, or None for any other file. It is often a copy of them."""
     if is_zip(path):
         return "a zip file: name it as the input, or unpack it"
     return "an archive: unpack it, and give the folder" if path.lower().endswith(_OTHER_ARCHIVES) else None
@@ -56,7 +56,7 @@ class Unpacked:
         return text.replace(printable(self.folder), printable(self._archive))
 
     def adopt(self, source: Source) -> Source:
-        """The source under its name in the archive. It keeps the files in being, and so does its series."""
+        """The source under its name in the archive. The files are not removed while it or its series exists."""
         return replace(source, path=self.shown(source.path), open=partial(self._open, source))
 
     def _open(self, source: Source, options: ReadOptions) -> Series:

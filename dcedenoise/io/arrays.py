@@ -85,7 +85,7 @@ def scaled(stored: np.ndarray, slope: float = 1.0, intercept: float = 0.0) -> np
 def slab_loader(
     mapped: Callable[[], np.ndarray], axes: str, to_real: Callable[[np.ndarray], np.ndarray] = scaled
 ) -> Callable[[int, int], Slab]:
-    """Read slabs from the array that `mapped` gives. Mapping it anew for each part lets go of the pages read."""
+    """Read slabs from the array that `mapped` gives. Mapping it anew for each part frees the pages read."""
     by_slice = 0 <= axes.find("z") < axes.find("t")  # follow the file's order, so that each page is read once
 
     def load(start: int, stop: int) -> Slab:

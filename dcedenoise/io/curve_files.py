@@ -72,7 +72,7 @@ def _clock_among(columns: list[_Column]) -> _Column | None:
 
 
 def _read_columns(path: Path, *, expect_one: bool) -> list[_Column]:
-    """Without those that hold no number or only count the rows."""
+    """The columns, without those that hold no number or only count the rows."""
     lines = _text_of(path).splitlines()
     delimiter = _delimiter_of(lines)
     headings, rows = _table(path, lines, delimiter)
@@ -154,7 +154,7 @@ def _headings(above: list[list[str]]) -> list[str]:
 
 
 def _delimiter_of(lines: list[str]) -> str:
-    """From the middle row of numbers. csv.Sniffer would take decimal commas for delimiters."""
+    """The delimiter of the middle row of numbers. csv.Sniffer would take decimal commas for delimiters."""
     with_digits = [line for line in lines if re.search("[0-9]", line)] or [""]
     line = with_digits[len(with_digits) // 2]
     for delimiter in ";\t|":
@@ -164,7 +164,7 @@ def _delimiter_of(lines: list[str]) -> str:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    """Without the empty ones at the end."""
+    """A line's cells, without the empty ones at the end."""
     row = next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True), [])
     cells = [cell.strip().strip("'") for cell in row]
     while cells and not cells[-1]:
@@ -181,7 +181,7 @@ def _has_decimal_commas(headings: list[str], rows: list[list[str]], *, expect_on
 
 
 def _check_cells(path: Path, rows: dict[int, list[str]]) -> None:
-    """A column without any number holds remarks, and is passed over."""
+    """Refuse text and mixed decimal marks among the numbers. A column without any number holds remarks."""
     numeric = {place for cells in rows.values() for place, cell in enumerate(cells) if _NUMBER.fullmatch(cell)}
     marks = set()
     for line, cells in rows.items():

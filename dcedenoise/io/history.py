@@ -14,7 +14,7 @@ from dcedenoise.io.source import ALIGNED_ONLY, History
 
 
 def history_of(options: Options, motion: Motion | None, *, denoised: bool) -> History:
-    """The correction comes first, as it did in the work, and so it fits into NIfTI's short description."""
+    """The motion correction comes first, as it was done first, and so it fits into NIfTI's short description."""
     if motion is None:
         return History(_denoising(options))
     correction = f"motion={motion.model} reference={motion.reference}"
@@ -27,7 +27,7 @@ def history_of(options: Options, motion: Motion | None, *, denoised: bool) -> Hi
 
 
 def _denoising(options: Options) -> str:
-    """A mask or a noise map has no words, so a checksum tells apart the outputs that were made with two."""
+    """The options as text. A mask or a noise map is recorded by its checksum."""
     maps = [given for given in (options.mask, options.sigma) if given is not None and np.ndim(given)]
     checksum = 0
     for given in maps:
@@ -36,7 +36,7 @@ def _denoising(options: Options) -> str:
 
 
 def history_behind(image: Any, description: str) -> History:
-    """That of a `Result` or a `Registration`, with the caller's own words. An array has only those."""
+    """The history of a `Result` or a `Registration`, with the caller's description. An array has only the latter."""
     options = getattr(image, "options", None)
     if not isinstance(options, Options):
         return History(description)

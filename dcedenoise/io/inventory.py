@@ -153,12 +153,12 @@ def describe(survey: Survey) -> str:
 
 def headlines(survey: Survey) -> list[str]:
     """One line for each series, which tells it from the others."""
-    namesakes = defaultdict(list)
+    by_title = defaultdict(list)
     for candidate in survey.candidates:
-        namesakes[_title(candidate)].append(candidate)
+        by_title[_title(candidate)].append(candidate)
     lines = {}
-    for rivals in namesakes.values():
-        for candidate, traits in _tell_apart(rivals, 0):
+    for similar in by_title.values():
+        for candidate, traits in _tell_apart(similar, 0):
             lines[candidate.number] = _headline(candidate, survey.path, traits)
     counts = Counter(lines.values())
     for candidate in survey.candidates:
@@ -167,13 +167,13 @@ def headlines(survey: Survey) -> list[str]:
     return [printable(f"{candidate.number:3}. {lines[candidate.number]}") for candidate in survey.candidates]
 
 
-def _tell_apart(rivals: list[Candidate], level: int) -> Iterator[tuple[Candidate, list[str]]]:
-    """Each series with those of its traits, from `level` on, that it takes to tell it from its rivals."""
-    if len(rivals) == 1 or level == len(rivals[0]._source.traits):
-        yield from ((candidate, []) for candidate in rivals)
+def _tell_apart(similar: list[Candidate], level: int) -> Iterator[tuple[Candidate, list[str]]]:
+    """Each series with those of its traits, from `level` on, that tell it from the others of its title."""
+    if len(similar) == 1 or level == len(similar[0]._source.traits):
+        yield from ((candidate, []) for candidate in similar)
         return
     alike = defaultdict(list)
-    for candidate in rivals:
+    for candidate in similar:
         alike[candidate._source.traits[level]].append(candidate)
     for trait, members in alike.items():
         for candidate, later in _tell_apart(members, level + 1):

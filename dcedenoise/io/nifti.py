@@ -32,6 +32,11 @@ _DESCRIP_LENGTH = 79  # the field has 80 bytes, and ends in a zero
 _FIFTH_AXIS = 4  # counted from 0. The standard keeps it for the components of a voxel, and ITK puts time there
 _SPACE_UNIT_BITS, _TIME_UNIT_BITS = 0x07, 0x38  # of xyzt_units, as in nifti1.h. Some programs set others too
 _LONGEST_FIXED_PART = 540  # bytes of a NIfTI-2 header
+# Geometry and timing, which the output takes unchanged from a NIfTI source.
+_KEPT_FIELDS = (
+    "pixdim xyzt_units toffset dim_info slice_start slice_end slice_code slice_duration qform_code sform_code "
+    "quatern_b quatern_c quatern_d qoffset_x qoffset_y qoffset_z srow_x srow_y srow_z"
+)
 
 
 @dataclass(kw_only=True)
@@ -43,7 +48,7 @@ class NiftiOrigin(Origin):
 
 
 def _unpack_zstd(file: IO[bytes], dtype: np.dtype) -> Iterator[bytes]:
-    """Through nibabel, which knows the packages that can."""
+    """Through nibabel, which finds an installed Zstandard package."""
     with ImageOpener(file.name) as unpacked:
         yield from chunks(unpacked)
 
@@ -183,13 +188,6 @@ def create(
         with plain.open("rb") as unpacked, gzip.GzipFile(path, "wb", compresslevel=1, mtime=0) as packed:
             shutil.copyfileobj(unpacked, packed, CHUNK)
         plain.unlink()
-
-
-# Geometry and timing, which the output takes unchanged from a NIfTI source.
-_KEPT_FIELDS = (
-    "pixdim xyzt_units toffset dim_info slice_start slice_end slice_code slice_duration qform_code sform_code "
-    "quatern_b quatern_c quatern_d qoffset_x qoffset_y qoffset_z srow_x srow_y srow_z"
-)
 
 
 def _header(like: Series | None, source: Any, shape: tuple[int, ...]) -> Any:

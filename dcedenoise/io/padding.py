@@ -8,7 +8,7 @@ from dcedenoise.core.series import Slab
 
 _LEAST_SHARE = 0.01  # of a slice; fewer equal voxels in the corners may be chance
 _LEAST_VOXELS = 16  # the same bound for slices so small that the share is next to nothing
-_FAR_BELOW = 0.1  # of the other samples' range: −2000 lies that far below CT's air, and clipped air does not
+_FAR_BELOW = 0.1  # of the other samples' range: padding of −2000 lies that far below air, and clipped air does not
 
 
 def with_padding(values: np.ndarray) -> Slab:

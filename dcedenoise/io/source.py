@@ -57,7 +57,7 @@ class Origin:
     is_dicom: bool = False
     rearranged: bool = False  # whether `axes` overruled the header, which then no longer describes the series
     segments: tuple[Segment, ...] = ()  # those that a 3D Slicer segmentation names
-    unpacked: object = None  # for a series from an archive, what keeps its files in being
+    unpacked: object = None  # for a series from an archive, the owner of its temporary files
 
 
 @dataclass(frozen=True)

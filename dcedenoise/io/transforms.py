@@ -25,14 +25,14 @@ def write_matrix(path: Path, like: Series, motion: Motion, frame: int) -> None:
 
     assert motion.turns is not None and motion.shifts is not None
     grid, to_patient = lps_grid(like), _to_patient(like, motion)
-    turn = Rotation.from_rotvec(motion.turns[frame], degrees=True).as_matrix()
-    matrix, shift = to_patient @ turn @ np.linalg.inv(to_patient), to_patient @ motion.shifts[frame]
+    rotation = Rotation.from_rotvec(motion.turns[frame], degrees=True).as_matrix()
+    matrix, translation = to_patient @ rotation @ np.linalg.inv(to_patient), to_patient @ motion.shifts[frame]
     centre = grid[:3, :3] @ ((np.array(motion.shape[::-1]) - 1) / 2) + grid[:3, 3]
     lines = [
         "#Insight Transform File V1.0",
         "#Transform 0",
         "Transform: AffineTransform_double_3_3",
-        f"Parameters: {_numbers(matrix, ' ')} {_numbers(shift, ' ')}",
+        f"Parameters: {_numbers(matrix, ' ')} {_numbers(translation, ' ')}",
         f"FixedParameters: {_numbers(centre, ' ')}",
     ]
     path.write_bytes("".join(f"{line}\n" for line in lines).encode("ascii"))

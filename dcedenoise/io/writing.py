@@ -199,7 +199,7 @@ def open_volume_writer(
     if stored.name in ("bool", "float16"):  # NIfTI has neither
         stored = np.dtype("u1" if stored.kind == "b" else "f4")
     shape = (frames, *like.shape[1:])
-    create = _in_words(nifti.load().create, like=like, shape=shape, dtype=stored, is_map=True)
+    create = _with_description(nifti.load().create, like=like, shape=shape, dtype=stored, is_map=True)
     place = _reserve(path, like, shape, create, folder=False, overwrite=overwrite, sample_bytes=stored.itemsize)
     return _begun(place, History(description))
 
@@ -244,8 +244,8 @@ def _real_array(path: object, values: Any) -> np.ndarray:
     return array
 
 
-def _in_words(create: Callable[..., AbstractContextManager[PutPlane]], **arguments: Any) -> _Create:
-    """For the formats that keep only a history's description."""
+def _with_description(create: Callable[..., AbstractContextManager[PutPlane]], **arguments: Any) -> _Create:
+    """Adapt the `create` of a format that keeps only a history's description."""
     return lambda path, history: create(path, description=history.description, **arguments)
 
 
@@ -263,15 +263,15 @@ def _reserve_image(
     suffix, folder, least_bytes, thread_safe = path.suffix.lower(), False, 0, False
     create: _Create
     if row and row.sample_bytes and is_written(path):
-        create = _in_words(row.load().create, like=like, shape=shape, dtype=_FLOAT)
+        create = _with_description(row.load().create, like=like, shape=shape, dtype=_FLOAT)
         least_bytes = row.sample_bytes
     elif row or suffix in _OTHER_SUFFIXES.split():
         cure = f"Name a folder, or end in {list_output_suffixes()}."
         raise OutputError(printable(f"{path}: {suffix} is not written. {cure}"))
     elif isinstance(origin, frames.FramesOrigin) and suffix != ".dcm":
-        create, folder = _in_words(frames.create, like=like), True
+        create, folder = _with_description(frames.create, like=like), True
     elif isinstance(origin, volumes.VolumesOrigin) and suffix != ".dcm":
-        create, folder = _in_words(volumes.create, origin=origin), True
+        create, folder = _with_description(volumes.create, origin=origin), True
         least_bytes = _FLOAT.itemsize
     elif origin is not None and origin.is_dicom:
         from dcedenoise.io.dicom import writer
@@ -308,7 +308,7 @@ def _reserve(
     sample_bytes: int,
     thread_safe: bool = False,
 ) -> Iterator[Begin]:
-    """Check the destination and the room, build the output out of sight, and place it once it is complete."""
+    """Check the destination and the room, build the output under a hidden name, and place it once it is complete."""
     inputs = like.origin.files if like is not None and like.origin is not None else ()
     passed: set[Hashable] = set()
     if folder or not path.is_dir():

@@ -46,7 +46,7 @@ def is_computed(dataset: Dataset) -> bool:
 
 
 def technique(dataset: Dataset, groups: FunctionalGroups, protocol: str) -> Technique:
-    """Tube current is no part of it: perfusion scans change that on purpose."""
+    """Voltage, protocol and scan mode. Tube current is left out: perfusion scans change it on purpose."""
     # In angiography, the automatic exposure control changes the voltage from frame to frame.
     voltage = number(groups["CTXRayDetailsSequence"], "KVP", 0) if text(dataset, "Modality") == "CT" else 0
     modes = (
@@ -70,7 +70,7 @@ def mr_settings(dataset: Dataset, groups: FunctionalGroups) -> MRSettings:
     b_value = groups["MRDiffusionSequence"].get("DiffusionBValue")
     settings = MRSettings(number(timing, "FlipAngle", 0), b_value if isinstance(b_value, float) else 0)
     if number(dataset, "TriggerTime", 0) or groups["CardiacSynchronizationSequence"] is not dataset:
-        return settings  # the two times follow the heartbeat
+        return settings  # in a gated scan, the repetition and inversion times vary with the heartbeat
     return settings._replace(
         repetition_time=number(timing, "RepetitionTime", 0), inversion_time=number(dataset, "InversionTime", 0)
     )

@@ -16,7 +16,7 @@ from dcedenoise.io.dicom.strays import Strays
 from dcedenoise.io.messages import printable, refusal
 from dcedenoise.io.source import ReadOptions
 
-_GO_ON = (
+_INCOMPLETE_ADVICE = (
     "Export or copy the series again, or go on with the complete volumes: --allow-incomplete (allow_incomplete=True)."
 )
 
@@ -74,7 +74,7 @@ def arrange(where: Path, frames: list[Frame], strays: Strays, options: ReadOptio
         cause = f"{faults[0]}, and no complete volume can be made out"
         raise refusal(where, f"{cause}.{left_out} Export or copy the series again.")
     if faults and not options.allow_incomplete:
-        raise refusal(where, f"{faults[0]}.{left_out} {_GO_ON}")
+        raise refusal(where, f"{faults[0]}.{left_out} {_INCOMPLETE_ADVICE}")
     if faults:
         notes.append(printable(f"Incomplete: {faults[0]}. Kept {len(numbers)} complete volume(s)."))
     keys = order.keys[numbers]
@@ -100,7 +100,7 @@ def _counters(
 
 
 def _check_positions(where: Path, frames: list[Frame], options: ReadOptions) -> None:
-    """Without positions, only a cine file or the user's word shows that the images are of one slice."""
+    """Without positions, only a cine file or --axes shows that the images are of one slice."""
     lost = [frame for frame in frames if frame.position is None]
     if lost and len(lost) < len(frames):
         raise refusal(lost[0].file.path, "has no position, unlike the rest of its series. Export the series again.")
@@ -132,7 +132,7 @@ def _drop_copies(frames: list[Frame]) -> tuple[list[Frame], dict[Frame, list[Fra
 
 
 def _drop_renumbered_copies(frames: list[Frame], copies: dict[Frame, list[Frame]]) -> list[Frame]:
-    """Where a running clock repeats and only numbers differ, pixels alone tell a copy from a quick next frame."""
+    """Drop frames with the same clock readings and pixels as another, whose counters alone differ."""
     slices = geometry.slice_numbers(frames)
     readings = np.array([frame.readings for frame in frames])
     clocks = readings[:, : len(clock.CLOCKS)]

@@ -149,7 +149,7 @@ def choose(where: object, table: np.ndarray, slices: np.ndarray, asked: str | No
     coarse = coarse_clock(table, slices)
     for name in usable:
         values = table[:, NAMES.index(name)]
-        # A trigger delay, for one, can be distinct by chance and yet run against a clock that only lacks digits.
+        # A trigger delay, for one, can be distinct by chance and yet contradict a clock that is only too coarse.
         against = coarse is not None and coarse < NAMES.index(name) and disagree(values, table[:, coarse], slices)
         if not against:
             return Order(name, values, name in CLOCKS)

@@ -34,7 +34,7 @@ class DecodingError(Exception):
 def import_pydicom(without: Iterable[str] = ()) -> None:
     """Import pydicom, and so GDCM, which fails if it mistakes a user's folder or script for a module of Python 2.
 
-    pydicom takes the modules `without` for missing, unless they are loaded already.
+    The modules in `without` appear missing to pydicom, unless they are loaded already.
     """
     names = ("dl", "DLFCN", *(name for name in without if name not in sys.modules))
     loaded = {name: sys.modules[name] for name in names if name in sys.modules}
@@ -65,18 +65,18 @@ def find_plugins(syntax: str) -> tuple[str, ...]:
     return get_decoder(UID(syntax)).available_plugins
 
 
-def decode_apart(*request: Any) -> np.ndarray:
+def decode_in_subprocess(*request: Any) -> np.ndarray:
     """`decode` in another process, which is kept for the next frame: starting one costs as much as dozens of frames."""
-    return _call_apart(decode.__name__, *request)
+    return _call_in_subprocess(decode.__name__, *request)
 
 
 @cache
-def find_plugins_apart(syntax: str) -> tuple[str, ...]:
+def find_plugins_in_subprocess(syntax: str) -> tuple[str, ...]:
     """`find_plugins` in that process."""
-    return _call_apart(find_plugins.__name__, syntax)
+    return _call_in_subprocess(find_plugins.__name__, syntax)
 
 
-def _call_apart(*request: Any) -> Any:
+def _call_in_subprocess(*request: Any) -> Any:
     from dcedenoise.core.background import stoppable  # here, so that the child need not load the package
 
     idle = _idle.setdefault(os.getpid(), [])

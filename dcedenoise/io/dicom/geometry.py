@@ -1,4 +1,4 @@
-"""Where the slices are."""
+"""The slices' positions, spacing and affine, from the Image Plane module (PS3.3 C.7.6.2)."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _STEP_MARGIN = 0.02  # of the step between slices
 _POSITION_MARGIN = 0.11  # mm: positions rounded to one decimal differ by up to 0.1
 _POSITION_MARGIN_WITHOUT_THICKNESS = 0.05  # mm: narrower, since the slices may be thin
 _UNIT_LENGTH_MARGIN = 0.1  # a normal further from length 1 comes from cosines that are wrong, not rounded
-_LEAST_TILT = 0.5  # degrees; rounded positions can feign less
+_LEAST_TILT = 0.5  # degrees; a smaller tilt may come from rounded positions alone
 
 
 class Geometry(NamedTuple):

@@ -29,7 +29,7 @@ class Group(NamedTuple):
 
 
 def group(frames: list[Frame], *, join_doubtful: bool) -> Iterator[Group]:
-    """Part frames by kind, plane, copy and series; join the series that may be time points; part the acquisitions."""
+    """Split by kind, plane, copy and series; join the series that may be time points; separate the acquisitions."""
     for of_kind in _split(frames, _kind):
         for parallel in _split_planes(of_kind):
             for copy in _split_copies(parallel, 0):
@@ -68,12 +68,12 @@ def _kind(frame: Frame) -> Hashable:
 
 
 def _series(frame: Frame) -> Hashable:
-    """Where the series UID is empty, only the folder keeps namesakes apart."""
+    """Where the series UID is empty, only the folder tells apart series of one number and description."""
     return frame.file.series.key, frame.file.series.uid or _folder(frame)
 
 
 def _split_planes(frames: list[Frame]) -> list[list[Frame]]:
-    """Part frames by orientation, spacing and thickness, each within a margin of its part's first."""
+    """Split by orientation, spacing and thickness. Each frame is within a margin of its group's first."""
     leaders: list[ImagePlane] = []
     leader_of = {}
     for plane in dict.fromkeys(frame.plane for frame in frames):
@@ -111,15 +111,15 @@ def _split_copies(frames: list[Frame], depth: int) -> list[list[Frame]]:
 
 
 def _split_doubtful(frames: list[Frame]) -> Iterator[Group]:
-    """Another description, or a long rest, is mostly another scan. Only the user knows where it is not."""
+    """Split at another description or a long pause. These mostly mean another scan; only the user knows if not."""
     if frames[0].kind.ours and len(set(map(_folder, frames))) == 1:  # written as one sequence
         yield Group(frames, [])
         return
     titles = {name: without_numbers(name) for name in {frame.file.series.description for frame in frames}}
-    namesakes = _split(frames, lambda frame: titles[frame.file.series.description])
-    for named in namesakes:
+    by_title = _split(frames, lambda frame: titles[frame.file.series.description])
+    for named in by_title:
         runs = separation.split_runs(named)
-        doubts = {"have another description": len(namesakes) > 1, "were scanned minutes apart": len(runs) > 1}
+        doubts = {"have another description": len(by_title) > 1, "were scanned minutes apart": len(runs) > 1}
         notes = [f"Not joined to images of the same place that {why}. {_JOIN}" for why in doubts if doubts[why]]
         yield from (Group(run, notes) for run in runs)
 
@@ -152,7 +152,7 @@ def _number(frames: list[Frame]) -> float:
 
 
 def _same_place(volumes: list[list[Frame]]) -> list[list[list[Frame]]]:
-    """A volume that lacks slices still joins its namesakes, so that the lack is reported."""
+    """Group volumes by position. One that lacks slices still joins those of its title, so the loss is reported."""
     slices = iter(geometry.slice_numbers([frame for volume in volumes for frame in volume]).tolist())
     placed = [({next(slices): np.array(frame.position) for frame in volume}, volume) for volume in volumes]
     reach = 2 * geometry.tolerance(volumes[0][0].plane)
@@ -194,7 +194,7 @@ def _times_differ(volumes: list[list[Frame]]) -> bool:
     owners = [number for number, volume in enumerate(volumes) for _ in volume]
     table = np.array([frame.readings for frame in frames])
     present = [column for column in range(clock.CONTENT) if not np.isnan(table[:, column]).any()]
-    # ContentTime is often the time of reconstruction, so it is believed only of namesakes with no other clock.
+    # ContentTime is often the time of reconstruction, so it counts only for volumes of one title with no other clock.
     if not present and len(set(map(title, volumes))) == 1 and not np.isnan(table[:, clock.CONTENT]).any():
         present = [clock.CONTENT]
     moments = [(z, row.tobytes()) for z, row in zip(geometry.slice_numbers(frames), table[:, present], strict=True)]

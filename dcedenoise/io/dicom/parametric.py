@@ -102,7 +102,7 @@ class ParametricMaps:
         return put
 
     def _stand_in(self, frame: Frame, step: float) -> Dataset:
-        """A classic image of one pixel in the frame's place. highdicom takes no part of a multi-frame source."""
+        """A classic image of one pixel in the frame's place. highdicom cannot use only some frames of a source."""
         assert frame.position and frame.plane.orientation and frame.plane.spacing
         image = Dataset()
         for keyword in _PATIENT_AND_STUDY.split():
@@ -153,7 +153,7 @@ class ParametricMaps:
         header.copy_patient_and_study_information(self._source)
         header.update({name: self._source.get(name) for name in _KEPT.split() if text(self._source, name)})
         if "BodyPartExamined" not in header:
-            header.setdefault("Laterality", "")  # the part may be paired (PS3.3 C.7.3.1)
+            header.setdefault("Laterality", "")  # the body part may be paired (PS3.3 C.7.3.1)
         header.DerivationDescription = signature(self._description)[:_SHORT_TEXT_LENGTH]
         # The default function needs a width of 1 or more, which fractions do not have (PS3.3 C.11.2.1.2.1).
         header.SharedFunctionalGroupsSequence[0].FrameVOILUTSequence[0].VOILUTFunction = "LINEAR_EXACT"

@@ -106,10 +106,10 @@ class PixelReader:
         }
         request = str(Path(file.path).absolute()), file.offset, pixels.syntax, frame.index, options
         if pixels.syntax == uid.RLELossless:  # its decoders cannot crash, but the quick one may have been left out
-            decode = decoder.decode_apart if importing.left_out_of_pydicom else decoder.decode
+            decode = decoder.decode_in_subprocess if importing.left_out_of_pydicom else decoder.decode
             return _without_spare_bits(decode(*request), pixels)
         try:
-            return decoder.decode_apart(*request)
+            return decoder.decode_in_subprocess(*request)
         except decoder.DecodingError as error:
             raise _undecodable(file, error) from None
 
@@ -193,7 +193,7 @@ def _stored_dtype(pixels: PixelFormat) -> np.dtype:
 
 def _plugins_for(syntax: str) -> tuple[str, ...]:
     here = decoder.find_plugins(syntax)  # it raises for a syntax that pydicom does not know
-    return decoder.find_plugins_apart(str(syntax)) if importing.left_out_of_pydicom else here
+    return decoder.find_plugins_in_subprocess(str(syntax)) if importing.left_out_of_pydicom else here
 
 
 def _undecodable(file: File, error: Exception) -> InputError:
@@ -208,7 +208,7 @@ def _unscale(values: np.ndarray, frame: Frame) -> np.ndarray:
 
 
 def _without_spare_bits(words: np.ndarray, pixels: PixelFormat) -> np.ndarray:
-    """Clear, or fill with the sign, the bits above BitsStored; but some scanners' padding needs them."""
+    """Clear or sign-extend the bits above BitsStored, except in padding, for which some scanners use them."""
     spare = pixels.allocated - pixels.stored
     if not spare:
         return words

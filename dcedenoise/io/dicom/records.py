@@ -33,7 +33,7 @@ class Technique(NamedTuple):
 
 
 class MRSettings(NamedTuple):
-    """What sets an MR image's contrast, but may waver within one acquisition; 0 where it is not stated."""
+    """What sets an MR image's contrast, but may vary slightly within one acquisition; 0 where it is not stated."""
 
     flip_angle: float = 0
     b_value: float = 0

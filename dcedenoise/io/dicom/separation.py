@@ -1,4 +1,7 @@
-"""Part acquisitions that have one kind and one plane, and so would pass for one sequence."""
+"""Separate acquisitions whose headers agree in kind and plane, and that would otherwise be read as one sequence.
+
+A pass is one movement of the table, or one sweep, over a range of slices.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,7 @@ from dcedenoise.io.dicom.records import Frame, MRSettings
 # A setting this many times the next lower one is another setting. Scanners trim the flip angle to limit heating, and
 # triggering stretches the times.
 _SETTING_RATIOS = MRSettings(flip_angle=1.1, b_value=1.1, repetition_time=1.5, inversion_time=1.2)
-_LEAST_PAUSE = 1.0  # seconds between two passes: the table must turn round
+_LEAST_PAUSE = 1.0  # seconds between two passes: the table must reverse
 _PAUSE_RATIO = 3  # and so many times the usual step from slice to slice
 _LEAST_INTERLEAVED = 2  # slices; neighbouring slabs of one scan may overlap by one
 _WIDEST_STEP = 1.5  # thicknesses; an MR pass with wider steps has left room for the slices of another
@@ -24,7 +27,7 @@ _MOST_COVERAGES = 16  # no protocol has more ranges in one series, and each is c
 
 
 def split_passes(frames: list[Frame]) -> list[list[Frame]]:
-    """Part by MR settings, and then the passes that show other slices."""
+    """Split by MR settings, and then into the passes that cover different slices."""
     parts = [frames]
     for split in (_by_settings, _by_offset, _by_coverage):
         parts = [piece for part in parts for piece in split(part)]
@@ -32,7 +35,7 @@ def split_passes(frames: list[Frame]) -> list[list[Frame]]:
 
 
 def split_runs(frames: list[Frame]) -> list[list[Frame]]:
-    """Part dynamic scans that have a rest between them, which is longer than either takes."""
+    """Separate dynamic scans by a pause between them that is longer than either takes."""
     times = clock.acquisition_times(_readings(frames))
     if times is None:
         return [frames]
@@ -60,7 +63,7 @@ def _parts(frames: list[Frame], labels: np.ndarray) -> list[list[Frame]]:
 
 
 def _by_settings(frames: list[Frame]) -> list[list[Frame]]:
-    """By each setting that changes at one position. One that only differs from slice to slice parts nothing."""
+    """Split by each setting that changes at one position, but not by one that only differs between slices."""
     if len({frame.settings for frame in frames}) == 1:
         return [frames]
     slices = geometry.slice_numbers(frames)
@@ -74,7 +77,7 @@ def _by_settings(frames: list[Frame]) -> list[list[Frame]]:
 
 
 def _by_offset(frames: list[Frame]) -> list[list[Frame]]:
-    """Part a pass whose slices lie between those of an earlier one: together, their phases would alternate."""
+    """Separate a pass whose slices lie between those of an earlier one: together, their phases would alternate."""
     slices, readings = geometry.slice_numbers(frames), _readings(frames)
     times = clock.acquisition_times(readings)
     keys = clock.volume_counter(readings) if times is None else times
@@ -92,14 +95,14 @@ def _by_offset(frames: list[Frame]) -> list[list[Frame]]:
     are_passes = (
         all(_interleave(earlier, later) for earlier, later in pairwise(stacks))
         and (times is None or _follow_pauses(starts, first_seen))
-        and _take_turns(labels, keys, slices)
-        and all(map(_stands_alone, parts))
+        and _are_scanned_separately(labels, keys, slices)
+        and all(map(_is_whole_volume, parts))
     )
     return parts if are_passes else [frames]
 
 
 def _starts_of_passes(first_seen: np.ndarray) -> list[float]:
-    """When new slices appear within the range scanned so far, a pass has begun: after the longest pause in it."""
+    """When each pass began: after the longest pause before new slices appear in the range scanned so far."""
     order = np.argsort(first_seen, kind="stable")
     blocks = [list(slices) for _, slices in groupby(order.tolist(), key=first_seen.__getitem__)]
     moments = np.unique(first_seen)
@@ -129,8 +132,8 @@ def _follow_pauses(starts: list[float], first_seen: np.ndarray) -> bool:
     return bool(steps[before_start].min() >= max(_LEAST_PAUSE, _PAUSE_RATIO * usual))
 
 
-def _take_turns(labels: np.ndarray, keys: np.ndarray, slices: np.ndarray) -> bool:
-    """Whether the stacks are never scanned together, as are slices that have merely lost their first images."""
+def _are_scanned_separately(labels: np.ndarray, keys: np.ndarray, slices: np.ndarray) -> bool:
+    """Whether the stacks are never scanned together. Slices that only lost their first images would be."""
     order = np.lexsort((labels, keys))
     changes = np.diff(labels[order]) != 0
     sweeps = np.zeros(labels.max() + 1, int)
@@ -138,8 +141,8 @@ def _take_turns(labels: np.ndarray, keys: np.ndarray, slices: np.ndarray) -> boo
     return bool(np.diff(keys[order])[changes].all() and changes.sum() < sweeps.sum())
 
 
-def _stands_alone(frames: list[Frame]) -> bool:
-    """MR takes the odd and the even slices of one volume in turn, and neither covers the patient."""
+def _is_whole_volume(frames: list[Frame]) -> bool:
+    """False for an MR pass with gaps: it holds only the odd or the even slices of an interleaved volume."""
     if frames[0].kind.modality != "MR":
         return True
     plane, steps = frames[0].plane, np.diff(np.sort(geometry.depths(frames)))
@@ -155,7 +158,7 @@ class _Sweep(NamedTuple):
 
 
 def _by_coverage(frames: list[Frame]) -> list[list[Frame]]:
-    """Part passes over different ranges of the same slices, if the images' numbers show that none was lost."""
+    """Separate passes over different ranges of the same slices, if the images' numbers show that none was lost."""
     slices = geometry.slice_numbers(frames)
     if not np.ptp(np.bincount(slices)):
         return [frames]
@@ -175,7 +178,7 @@ def _by_coverage(frames: list[Frame]) -> list[list[Frame]]:
 
 
 def _sweeps(members: list[int], slices: np.ndarray) -> list[_Sweep]:
-    """Cut one series' frames, which are in the order of their numbers, wherever the slices jump or turn round."""
+    """Cut one series' frames, which are in the order of their numbers, wherever the slices jump or reverse."""
     runs = [members[:1]]
     for number in members[1:]:
         run = runs[-1]
@@ -188,7 +191,7 @@ def _sweeps(members: list[int], slices: np.ndarray) -> list[_Sweep]:
 
 
 def _is_planned(own: range, ranges: dict[range, list[_Sweep]]) -> bool:
-    """Whether a range is a pass of its own, and neither a slab of a larger volume nor what is left of one."""
+    """Whether a range is a pass of its own, and neither a slab of a larger volume nor an aborted one."""
     overlapping = [other for other in ranges if other != own and other.start < own.stop and own.start < other.stop]
     for wider in (other for other in overlapping if own[0] in other and own[-1] in other):
         aborted = all(sweep.ends_series and sweep.first_slice in (wider[0], wider[-1]) for sweep in ranges[own])

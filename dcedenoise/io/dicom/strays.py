@@ -1,4 +1,4 @@
-"""Notice images that grouping parted from their series, as one wrong byte in a header will."""
+"""Find stray images: those that grouping separated from their series, as one wrong byte in a header will."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ _WORDS = {
 
 
 class Strays(NamedTuple):
-    """What was parted from one series."""
+    """What was separated from one series."""
 
     lost: list[Damaged]  # images that the series lacks
     notes: list[str]  # on images that only share its UID
@@ -37,7 +37,7 @@ class Strays(NamedTuple):
 
 
 def find_strays(groups: list[list[Frame]], folders: list[Path]) -> Iterator[Strays]:
-    """For each group, among the groups in or below its folder that have at most half as many images."""
+    """Each group's strays, among the groups in or below its folder that have at most half as many images."""
     below = defaultdict(list)
     for frames, folder in zip(groups, folders, strict=True):
         for above in (folder, *folder.parents):
@@ -55,11 +55,11 @@ def find_strays(groups: list[list[Frame]], folders: list[Path]) -> Iterator[Stra
 
 def _examine(other: list[Frame], frames: list[Frame], shares_uid: bool, strays: Strays) -> None:
     """Add the small group `other` to `strays`, if it seems to have come from the series `frames`."""
-    if not (shares_uid or _is_namesake(other, frames)):
+    if not (shares_uid or _has_same_name(other, frames)):
         return
     paths = list(dict.fromkeys(frame.file.path for frame in other))
     difference = _difference(other, frames)
-    is_pass = shares_uid and _is_alike(other[0], frames[0])  # then only its settings, slices or time parted it
+    is_pass = shares_uid and _is_alike(other[0], frames[0])  # then only its settings, slices or time differ
     if not is_pass and not _is_other_scan(other, frames) and _is_lacking(other[0], frames, shares_uid):
         strays.lost.extend(Damaged(path, f"belongs to the series, but differs in its {difference}") for path in paths)
     elif shares_uid:
@@ -68,7 +68,7 @@ def _examine(other: list[Frame], frames: list[Frame], shares_uid: bool, strays: 
 
 
 def _shares_count(other: list[Frame], frames: list[Frame], is_merged: bool) -> bool:
-    """Numbers run through a series or, where each time point is a series, through the study."""
+    """Whether both are numbered by one count: a series' or, where each time point is a series, the study's."""
     own, theirs = other[0], frames[0]
     if other is frames or (own.kind.patient, own.kind.study) != (theirs.kind.patient, theirs.kind.study):
         return False
@@ -85,8 +85,8 @@ def _is_alike(stray: Frame, frame: Frame) -> bool:
     return stray.kind == frame.kind and geometry.same_plane(frame.plane, stray.plane) and stray.position is not None
 
 
-def _is_namesake(other: list[Frame], frames: list[Frame]) -> bool:
-    """Whether it is a lone file whose series UID may be what is corrupt, or one of a series for each time point."""
+def _has_same_name(other: list[Frame], frames: list[Frame]) -> bool:
+    """Whether it is a lone file named as the series is: its UID may be corrupt, or each time point a series."""
     stray, first = other[0], frames[0]
     if any(frame.file is not stray.file for frame in other):
         return False
@@ -119,7 +119,7 @@ def _moment(frame: Frame) -> bytes:
 
 
 def _difference(other: list[Frame], frames: list[Frame]) -> str:
-    """The attribute's name only: its value may be a patient's."""
+    """The name of the first attribute that differs. Its value may be a patient's."""
     stray, frame = other[0], frames[0]
     own, theirs = (one.kind.technique._asdict() | one.kind._asdict() | one.settings._asdict() for one in (stray, frame))
     for name in own:

@@ -1,4 +1,4 @@
-"""Sort frames into volumes, and notice when images are missing: one lost file must not shift a slice in time."""
+"""Sort frames into one volume for each time point, and notice losses: a lost file must not shift a slice in time."""
 
 from __future__ import annotations
 
@@ -83,8 +83,8 @@ def _is_aligned(order: clock.Order, readings: np.ndarray, table: np.ndarray) -> 
     tick = 1 if coarse else 0  # seconds
     stretched = spans > spans.min() + max(_MOST_STRETCH * np.median(np.diff(keys, axis=0)), tick)
     # With two slices, a pair of losses looks like a reversal; gaps in the numbers then count against it.
-    on_route = _keeps_its_route(keys, may_reverse=table.shape[1] > 2 or not numbered)
-    return none_missing or (on_route and not overlapping.any() and not stretched.any())
+    same_order = _keeps_slice_order(keys, may_reverse=table.shape[1] > 2 or not numbered)
+    return none_missing or (same_order and not overlapping.any() and not stretched.any())
 
 
 def _has_slipped(keys: np.ndarray) -> bool:
@@ -99,15 +99,15 @@ def _straddles_pauses(keys: np.ndarray) -> bool:
     """Whether the pauses fall within the volumes and not between them, as when the very first image is lost."""
     in_time = np.sort(keys, axis=1)
     within, between = np.diff(in_time, axis=1).max(axis=1)[1:], in_time[1:, 0] - in_time[:-1, -1]
-    turns_round = (keys[1:].argmin(axis=1) == keys[:-1].argmax(axis=1)).all()
-    return bool((between > 0).all() and (within > _PAUSE_RATIO * between).all() and not turns_round)
+    reverses = (keys[1:].argmin(axis=1) == keys[:-1].argmax(axis=1)).all()
+    return bool((between > 0).all() and (within > _PAUSE_RATIO * between).all() and not reverses)
 
 
-def _keeps_its_route(keys: np.ndarray, *, may_reverse: bool) -> bool:
+def _keeps_slice_order(keys: np.ndarray, *, may_reverse: bool) -> bool:
     """Whether all volumes take their slices in one order or, as on a shuttle scan, reverse it each time."""
     directions = np.sign(np.diff(keys, axis=1))
     reversals = (-1) ** np.arange(len(keys))[:, None] if may_reverse else 1
-    return any(np.ptp(route, axis=0).max() < 2 for route in (directions, directions * reversals))
+    return any(np.ptp(signs, axis=0).max() < 2 for signs in (directions, directions * reversals))
 
 
 def _is_coarse(order: clock.Order, keys: np.ndarray, *, whole: bool) -> bool:
@@ -138,7 +138,7 @@ def _sweeps(keys: np.ndarray, instances: np.ndarray, slices: np.ndarray) -> np.n
     end_to_end = brief & (np.abs(firsts - lasts) == size - 1)
     model = np.argmax(end_to_end if end_to_end.any() else brief)
     alike = (firsts == firsts[model]) & (lasts == lasts[model])
-    # A shuttle scan repeats a slice where it turns round. With two slices, so does every loss.
+    # A shuttle scan repeats a slice where it reverses. With two slices, so does every loss.
     if size > 2 and 2 * np.sum(np.diff(places) == 0) >= np.bincount(slices).max() - 1:
         alike |= (firsts == lasts[model]) & (lasts == firsts[model])
     usual = np.quantile(spans[alike], 0.25, method="lower")

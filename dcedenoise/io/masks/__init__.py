@@ -49,7 +49,7 @@ def read_mask(
     wanted = None if label is None else choice.numbers_of(path, label, drawing.names)
     mask = np.zeros(drawing.shape, bool)
     present: set[float] = set()
-    for where, values in drawing.patches:
+    for where, values in drawing.subvolumes:
         mask[where] |= values != 0 if wanted is None else np.isin(values, wanted)
         if wanted is not None:
             present.update(_count_labels(path, values))
@@ -77,17 +77,17 @@ def read_labels(path: str | os.PathLike[str], like: Series) -> tuple[np.ndarray,
     """
     path = Path(path)
     drawing = open_drawing(path, like)
-    patches = list(drawing.patches)
+    subvolumes = list(drawing.subvolumes)
     sizes: Counter[float] = Counter()
-    for _, values in patches:
+    for _, values in subvolumes:
         sizes.update(_count_labels(path, values))
     if not sizes:
         raise refusal(path, "is 0 everywhere in the series. Mark each region with a number from 1.")
-    # A lesion then stays whole within its organ.
+    # The smaller segment wins, so a lesion stays whole within its organ.
     numbers = np.array(sorted([0, *sizes]))
     ranks = np.array([sizes[number] if number else np.inf for number in numbers])
     labels, overlap = np.zeros(drawing.shape, np.int32), False
-    for where, values in patches:
+    for where, values in subvolumes:
         held = labels[where]
         overlap |= bool(((held != 0) & (values != 0) & (held != values)).any())
         smaller = ranks[np.searchsorted(numbers, values)] < ranks[np.searchsorted(numbers, held)]
@@ -118,7 +118,7 @@ def read_sigma(path: str | os.PathLike[str], series: Series) -> np.ndarray:
     placement = grids.place(path, given, series)
     if not placement.covers(given.shape[1:]):
         raise refusal(path, f"by its geometry, it does not cover the whole series. {grids.RESAMPLE}")
-    values = placement.patch(given.data[0]).values.copy()
+    values = placement.subvolume(given.data[0]).values.copy()
     if (values < 0).any():
         raise refusal(path, "the noise map has negative values. Give standard deviations, or 0 for no noise.")
     return values

@@ -1,4 +1,4 @@
-"""Open what a drawing tool saved, as patches of labels on the series' grid."""
+"""Open what a drawing tool saved, as subvolumes of labels on the series' grid."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from dcedenoise.core.errors import InputError
 from dcedenoise.core.series import Series, Slab
 from dcedenoise.io.formats import format_of
 from dcedenoise.io.masks import grids
-from dcedenoise.io.masks.grids import Patch, Placement, warn
+from dcedenoise.io.masks.grids import Placement, Subvolume, warn
 from dcedenoise.io.messages import refusal
 from dcedenoise.io.reading import open_series
 from dcedenoise.io.source import Segment
@@ -30,7 +30,7 @@ class Drawing(NamedTuple):
 
     shape: tuple[int, ...]  # the series' (Z, H, W), or (1, H, W) for a picture that holds for every slice
     names: dict[int, str]  # of the labels, as far as the file has any
-    patches: Iterator[Patch]  # 0 where nothing is marked. They may overlap
+    subvolumes: Iterator[Subvolume]  # 0 where nothing is marked. They may overlap
 
 
 def open_drawing(path: Path, series: Series) -> Drawing:
@@ -50,11 +50,11 @@ def open_drawing(path: Path, series: Series) -> Drawing:
     images = _layers(path, given, segments) if segments else _frames(path, given)
     planes = ((image, z, placement) for z, image in images)
     names = {number: segment.name for number, segment in segments.items()}
-    return Drawing(placement.shape, names, _patches(path, planes, may_exceed=placement.covers(given.shape[1:])))
+    return Drawing(placement.shape, names, _subvolumes(path, planes, may_exceed=placement.covers(given.shape[1:])))
 
 
 def open_map(path: Path) -> Series:
-    """A third axis is slices, whatever the file calls it, and a fourth is never a colour."""
+    """Open a mask or a map. A third axis is slices, whatever the file calls it, and a fourth is never a colour."""
     with suppress(InputError):
         return open_series(path, axes="zyx")
     try:
@@ -82,11 +82,11 @@ def _from_dicom(path: Path, series: Series) -> Drawing | None:
         if own and found.frame_of_reference not in ("", own):
             warn(path, "has another frame of reference than the series. Check that it was drawn on this scan.")
     planes = ((image, 0, grids.place_plane(path, affine, image.shape, series)) for image, affine in found.frames())
-    return Drawing(series.shape[1:], found.names, _patches(path, planes, may_exceed=True))
+    return Drawing(series.shape[1:], found.names, _subvolumes(path, planes, may_exceed=True))
 
 
 def _numbered(segments: tuple[Segment, ...]) -> dict[int, Segment]:
-    """By their label values or, since layers may repeat those, by their place in Slicer's list."""
+    """The segments by their label values or, since layers may repeat those, by their place in Slicer's list."""
     by_label = {segment.label: segment for segment in segments}
     return by_label if len(by_label) == len(segments) and 0 not in by_label else dict(enumerate(segments, 1))
 
@@ -104,8 +104,8 @@ def _with_time_axis(path: Path, given: Series, series: Series) -> Series:
     if not is_stack:
         return given
     stack = given.read_slab(0, frames)
-    turned = Slab(stack.values.swapaxes(0, 1))
-    return replace(given, shape=(frames, 1, *given.shape[2:]), load=lambda start, stop: turned)
+    transposed = Slab(stack.values.swapaxes(0, 1))
+    return replace(given, shape=(frames, 1, *given.shape[2:]), load=lambda start, stop: transposed)
 
 
 def _slices(given: Series) -> Iterator[tuple[int, np.ndarray]]:
@@ -145,16 +145,16 @@ def _layers(path: Path, given: Series, segments: dict[int, Segment]) -> Iterator
         yield from ((z, layer) for layer in numbered if layer.any())
 
 
-def _patches(path: Path, planes: Iterable[_Plane], *, may_exceed: bool) -> Iterator[Patch]:
+def _subvolumes(path: Path, planes: Iterable[_Plane], *, may_exceed: bool) -> Iterator[Subvolume]:
     """The marked box of each plane. Unless it `may_exceed` the series, marks outside that suggest a wrong position."""
     inside = marked = 0
     for image, z, placement in planes:
         rows, columns = np.flatnonzero(image.any(axis=1)), np.flatnonzero(image.any(axis=0))
         box = image[None, rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1].copy()
         marked += int(np.count_nonzero(box))
-        if placement and (patch := placement.patch(box, (z, rows[0], columns[0]))).values.size:
-            inside += int(np.count_nonzero(patch.values))
-            yield patch
+        if placement and (subvolume := placement.subvolume(box, (z, rows[0], columns[0]))).values.size:
+            inside += int(np.count_nonzero(subvolume.values))
+            yield subvolume
     if marked and not inside:
         raise refusal(path, "by its geometry, all that it marks lies outside the series. Give the mask of this scan.")
     if inside < marked and not may_exceed:

@@ -23,7 +23,7 @@ _SPACING_TOLERANCE = 0.01  # relative, for the same reason
 _FARTHEST = 2**31  # voxels; no map of the same patient lies so far off, and the indices must not overflow
 
 
-class Patch(NamedTuple):
+class Subvolume(NamedTuple):
     """Values for a box of the series' (Z, H, W) voxels."""
 
     where: tuple[slice, ...]
@@ -37,15 +37,15 @@ class Placement(NamedTuple):
     start: np.ndarray
     shape: tuple[int, ...]  # of the series' grid, with one slice for a picture that holds for all
 
-    def patch(self, values: np.ndarray, corner: Sequence[int] = (0, 0, 0)) -> Patch:
+    def subvolume(self, values: np.ndarray, corner: Sequence[int] = (0, 0, 0)) -> Subvolume:
         """A box of the map, which begins at its voxel `corner`, without the part that lies outside the series."""
         lone = np.flatnonzero(~self.steps.any(axis=0)).tolist()
         order = [int(np.flatnonzero(row)[0]) if row.any() else lone.pop() for row in self.steps]
-        turned = np.flip(values.transpose(order), tuple(np.flatnonzero(self.steps.sum(axis=1) < 0).tolist()))
+        reoriented = np.flip(values.transpose(order), tuple(np.flatnonzero(self.steps.sum(axis=1) < 0).tolist()))
         low, high = self._bounds(values.shape, corner)
         first, last = np.clip(low, 0, self.shape), np.clip(high, 0, self.shape)
         within = tuple(map(slice, np.maximum(first - low, 0), np.maximum(last - low, 0)))
-        return Patch(tuple(map(slice, first, last)), turned[within])
+        return Subvolume(tuple(map(slice, first, last)), reoriented[within])
 
     def covers(self, shape: tuple[int, ...]) -> bool:
         """Whether a map of this shape has a value for every voxel of the series."""

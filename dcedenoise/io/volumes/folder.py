@@ -75,7 +75,7 @@ def find_runs(headers: dict[str, Header | None], axes: str | None) -> tuple[list
                 FORMAT,
                 Path(run[0]).parent,
                 files,
-                partial(open_run, run),
+                partial(_open_run, run),
                 description=printable(pattern),
                 ours=all(header.origin.ours for header in sound),
                 dynamic=is_time,
@@ -101,7 +101,7 @@ def _difference(header: Header, first: Header) -> str:
     return ""
 
 
-def open_run(files: list[str], options: ReadOptions) -> Series:
+def _open_run(files: list[str], options: ReadOptions) -> Series:
     """Volumes on one grid as a series, ordered by the numbers in their names."""
     folder, row = str(Path(files[0]).parent), format_of(files[0])
     assert row is not None

@@ -13,9 +13,9 @@ from dcedenoise.io.messages import by, printable, refusal
 from dcedenoise.io.source import Origin, ReadOptions
 from dcedenoise.io.volumes.voxels import Voxels
 
-# ITK and 3D Slicer count towards the patient's left and back, and NIfTI away from them. It is its own inverse.
+# ITK and 3D Slicer use LPS coordinates, and NIfTI uses RAS. This matrix is its own inverse.
 LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
-_MOST_COMPONENTS = 4  # of a colour or a displacement; a longer vector in each voxel is a time course
+_MOST_COMPONENTS = 4  # of a colour or a displacement; a longer vector in each voxel is a time series
 
 
 @dataclass(kw_only=True)

@@ -18,7 +18,7 @@ from dcedenoise.io.arrays import check_length
 from dcedenoise.io.messages import parsing, refusal
 from dcedenoise.io.scratch import BEST_DEFLATE_RATIO, CHUNK, ScratchFile, chunks, unpacking
 
-AT_END = -1  # as a number of bytes to skip: all but the voxels, which end the file
+_AT_END = -1  # as a number of bytes to skip: all but the voxels, which end the file
 
 
 class Encoding(NamedTuple):
@@ -59,7 +59,7 @@ TEXT = Encoding(_parse_text, 8)  # one digit may stand for a double
 
 @dataclass(kw_only=True)
 class Voxels:
-    """Call it for the array, slowest axis first."""
+    """Where and how an array is stored. Calling it gives the array, slowest axis first."""
 
     path: str  # the header's, for messages
     kind: str  # the format's name, likewise
@@ -80,7 +80,7 @@ class Voxels:
         """Refuse, without reading them, files that are too short for the header."""
         if math.prod(self.shape) % len(self.parts):
             raise refusal(self.path, f"its voxels do not divide among its {len(self.parts)} files. Export it again.")
-        if not AT_END <= self.skip <= (math.inf if self.encoding is RAW else MAX_HEADER_BYTES):
+        if not _AT_END <= self.skip <= (math.inf if self.encoding is RAW else MAX_HEADER_BYTES):
             raise refusal(self.path, f"says to skip {self.skip} bytes, which cannot be right. Export it again.")
         for file, start in self.parts:
             with parsing(file, self.kind):
@@ -91,7 +91,7 @@ class Voxels:
         if self.encoding is RAW and len(self.parts) == 1:
             file, start = self.parts[0]
             with parsing(file, self.kind):
-                offset = Path(file).stat().st_size - self._share if self.skip == AT_END else start + self.skip
+                offset = Path(file).stat().st_size - self._share if self.skip == _AT_END else start + self.skip
                 return np.memmap(file, self.dtype, "r", offset, self.shape)
         with self.scratch.lock:
             if self._unpacked_at is None:
@@ -110,7 +110,7 @@ class Voxels:
 
     def _voxels_in(self, file: str, start: int) -> Iterator[bytes]:
         first = self.skip
-        if first == AT_END:
+        if first == _AT_END:
             first = max(0, sum(map(len, self._unpacked(file, start, MAX_HEADER_BYTES + self._share))) - self._share)
         position, end = 0, first + self._share
         for chunk in self._unpacked(file, start, end):
