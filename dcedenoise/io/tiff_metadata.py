@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 _STEP_MARGIN = 0.1  # of a slice step: a stage's jitter, which leaves slices evenly spaced
 _MOST_NOTES = 4  # one for each axis; every plane could name another unit
 
-
 # ImageJ's constants.
 _NO_UNIT = "Gray Value"
 _UNCALIBRATED, _OPTICAL_DENSITY = 20, 21  # two more values of `cf`, in ij.measure.Calibration
