@@ -2,13 +2,19 @@
 
 import shutil
 import subprocess
+from functools import cache
 
 import numpy as np
 import pytest
-from pydicom import dcmread, dcmwrite, uid
+from pydicom import DataElement, __version_info__, dcmread, dcmwrite, uid
+from pydicom.datadict import dictionary_VR
 from pydicom.dataset import Dataset, FileMetaDataset
+from pydicom.filebase import DicomBytesIO
+from pydicom.filewriter import write_data_element
 
 ROWS, COLUMNS = 10, 12
+
+_encoded = {}  # the tag and the bytes of each element that `save_image` has written, by its keyword and value
 
 
 def uid_of(*parts):
@@ -45,46 +51,50 @@ def change(target, **tags):
 
 
 def _common(patient, series):
-    return dataset(
-        PatientName=f"Secret^{patient}",
-        PatientID=patient,
-        PatientBirthDate="",
-        PatientSex="",
-        PatientPosition="HFS",
-        StudyInstanceUID=uid_of(patient),
-        StudyDate="20200101",
-        StudyTime="090000",
-        StudyID="1",
-        AccessionNumber="",
-        ReferringPhysicianName="",
-        Modality="CT",
-        Manufacturer="Maker",
-        SeriesInstanceUID=uid_of(patient, series),
-        SeriesNumber=series,
-        SeriesDescription="Perfusion",
-        FrameOfReferenceUID=uid_of(patient, "frame"),
-        PositionReferenceIndicator="",
-        SamplesPerPixel=1,
-        PhotometricInterpretation="MONOCHROME2",
-        Rows=ROWS,
-        Columns=COLUMNS,
-        BitsAllocated=16,
-        BitsStored=16,
-        HighBit=15,
-        PixelRepresentation=1,
-    )
+    return {
+        "PatientName": f"Secret^{patient}",
+        "PatientID": patient,
+        "PatientBirthDate": "",
+        "PatientSex": "",
+        "PatientPosition": "HFS",
+        "StudyInstanceUID": uid_of(patient),
+        "StudyDate": "20200101",
+        "StudyTime": "090000",
+        "StudyID": "1",
+        "AccessionNumber": "",
+        "ReferringPhysicianName": "",
+        "Modality": "CT",
+        "Manufacturer": "Maker",
+        "SeriesInstanceUID": uid_of(patient, series),
+        "SeriesNumber": series,
+        "SeriesDescription": "Perfusion",
+        "FrameOfReferenceUID": uid_of(patient, "frame"),
+        "PositionReferenceIndicator": "",
+        "SamplesPerPixel": 1,
+        "PhotometricInterpretation": "MONOCHROME2",
+        "Rows": ROWS,
+        "Columns": COLUMNS,
+        "BitsAllocated": 16,
+        "BitsStored": 16,
+        "HighBit": 15,
+        "PixelRepresentation": 1,
+    }
 
 
-def image(t, z, *, patient="A", series=1, stored=None, **tags):
-    """A valid classic CT image, 2 t seconds into the scan."""
+def image(t, z, **tags):
+    """A valid classic CT image, 2 t seconds into the scan. It also takes `patient`, `series` and `stored` pixels."""
+    return dataset(**_attributes(t, z, **tags))
+
+
+def _attributes(t, z, *, patient="A", series=1, stored=None, **tags):
     stored = plane(t, z) + 1024 if stored is None else np.asarray(stored)
-    made = change(
+    usual = dict(
         _common(patient, series),
         SOPClassUID=uid.CTImageStorage,
         SOPInstanceUID=uid_of(patient, series, t, z),
         ImageType=["ORIGINAL", "PRIMARY", "AXIAL"],
         BodyPartExamined="BRAIN",
-        InstanceNumber=None,
+        InstanceNumber="",
         AcquisitionNumber=1,
         AcquisitionDate="20200101",
         AcquisitionTime=time_of_day(2 * t),
@@ -100,8 +110,7 @@ def image(t, z, *, patient="A", series=1, stored=None, **tags):
         Columns=stored.shape[1],
         PixelData=stored.astype("<i2").tobytes(),
     )
-    made.InstanceNumber = ""
-    return change(made, **tags)
+    return {keyword: value for keyword, value in (usual | tags).items() if value is not None}
 
 
 def save(made, path, syntax=uid.ExplicitVRLittleEndian):
@@ -120,8 +129,48 @@ def scan(folder, times=3, slices=2, *, tags=lambda t, z: {}, without=(), name="{
     for t, z in np.ndindex(times, slices):
         if (t, z) not in without:
             own = {"InstanceNumber": 1 + t * slices + z} | fixed | tags(t, z)
-            save(image(t, z, **own), folder / name.format(t=t, z=z))
+            save_image(folder / name.format(t=t, z=z), t, z, **own)
     return folder
+
+
+def save_image(path, t, z, **tags):
+    """The file that `save(image(...))` gives, but quickly: pydicom encodes each distinct element only once."""
+    attributes = _attributes(t, z, **tags)
+    is_plain = attributes.get("BitsAllocated") == 16 and "SpecificCharacterSet" not in attributes
+    if not is_plain or any(vr == "SQ" or " or " in vr for vr in map(_vr_of, attributes)):
+        save(dataset(**attributes), path)
+        return
+    meta = _encode(
+        FileMetaInformationVersion=b"\0\1",
+        MediaStorageSOPClassUID=attributes.get("SOPClassUID") or uid.CTImageStorage,
+        MediaStorageSOPInstanceUID=attributes.get("SOPInstanceUID") or "1.2.3",
+        TransferSyntaxUID=uid.ExplicitVRLittleEndian,
+        ImplementationClassUID=uid.PYDICOM_IMPLEMENTATION_UID,
+        ImplementationVersionName=f"PYDICOM {'.'.join(__version_info__)}",
+    )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(
+        bytes(128) + b"DICM" + _encode(FileMetaInformationGroupLength=len(meta)) + meta + _encode(**attributes)
+    )
+
+
+@cache
+def _vr_of(keyword):
+    return "OW" if keyword == "PixelData" else dictionary_VR(keyword)
+
+
+def _encode(**attributes):
+    return b"".join(encoded for _, encoded in sorted(map(_encode_element, attributes, attributes.values())))
+
+
+def _encode_element(keyword, value):
+    key = None if keyword == "PixelData" else (keyword, repr(value))  # pixels are large, and seldom repeat
+    if key is None or key not in _encoded:
+        element, stream = DataElement(keyword, _vr_of(keyword), value), DicomBytesIO()
+        stream.is_implicit_VR, stream.is_little_endian = False, True
+        write_data_element(stream, element)
+        _encoded[key] = int(element.tag), stream.getvalue()
+    return _encoded[key]
 
 
 def _code(value, scheme, meaning):
@@ -197,7 +246,7 @@ def enhanced(places, *, series=1, index=lambda t, z: (t + 1, z + 1), slope=lambd
         )
 
     return change(
-        _common("A", series),
+        dataset(**_common("A", series)),
         SOPClassUID=uid.EnhancedCTImageStorage,
         SOPInstanceUID=uid_of(series, places),
         ImageType=frame_type,

@@ -26,7 +26,9 @@ def scratch(tmp_path, monkeypatch):
     folder.mkdir(parents=True)
     monkeypatch.setattr(tempfile, "tempdir", str(folder))
     yield folder
-    gc.collect()
+    for generation in range(3):  # a full collection is slow, and seldom needed
+        if any(folder.iterdir()):
+            gc.collect(generation)
     assert list((tmp_path / "a").rglob("*")) == [folder.parent, folder]
 
 

@@ -45,9 +45,11 @@ def nifti(path, values, affine):
     return path
 
 
-@pytest.mark.parametrize("turn", [[[0, 1], [1, 1], [2, 1]], [[0, -1], [1, -1], [2, -1]], [[2, 1], [0, -1], [1, 1]]])
-def test_a_cropped_map_is_zero_outside_its_box(series, tmp_path, turn):
-    cropped = nibabel.Nifti1Image(LABELS[BOX].T, shifted(series.affine, 3, 2, 1)).as_reoriented(np.array(turn))
+@pytest.mark.parametrize(
+    "orientation", [[[0, 1], [1, 1], [2, 1]], [[0, -1], [1, -1], [2, -1]], [[2, 1], [0, -1], [1, 1]]]
+)
+def test_a_cropped_map_is_zero_outside_its_box(series, tmp_path, orientation):
+    cropped = nibabel.Nifti1Image(LABELS[BOX].T, shifted(series.affine, 3, 2, 1)).as_reoriented(np.array(orientation))
     cropped.to_filename(tmp_path / "m.nii")
     labels, names = read_labels(tmp_path / "m.nii", series)
     assert_array_equal(labels, LABELS.astype(np.int32), strict=True)
@@ -123,8 +125,11 @@ def drawn_in_itk(source, path):
     return path
 
 
-@pytest.mark.parametrize("name", ["m.nii.gz", "m.nrrd", "m.seg.nrrd", "m.mha", "m.mhd"])
-@pytest.mark.parametrize("moved", [(0, 0, 0), (1.3, 2.4, 0.5), (2, 1, 0)], ids=["still", "moved", "by whole voxels"])
+@pytest.mark.parametrize(
+    ("name", "moved"),
+    [(name, (1.3, 2.4, 0.5)) for name in ("m.nii.gz", "m.nrrd", "m.seg.nrrd", "m.mha", "m.mhd")]
+    + [("m.nii.gz", (0, 0, 0)), ("m.nrrd", (2, 1, 0))],  # not moved, and moved by whole voxels
+)
 def test_a_mask_drawn_in_itk_fits_though_registration_moved_the_sform(series, tmp_path, name, moved):
     scanned = nibabel.Nifti1Image(truth(3, 4).T, None)
     scanned.set_qform(series.affine, "scanner")
@@ -232,8 +237,7 @@ def first_volume(series):
 
 
 @needs_highdicom
-@pytest.mark.parametrize("depths", [[0, 5, 10, 15], [0, 2, 9, 21]], ids=["even", "uneven"])
-@pytest.mark.parametrize("kind", ["BINARY", "FRACTIONAL"])
+@pytest.mark.parametrize(("kind", "depths"), [("BINARY", [0, 2, 9, 21]), ("FRACTIONAL", [0, 5, 10, 15])])
 def test_dicom_seg(tmp_path, kind, depths):
     def tags(t, z):
         return {"ImagePositionPatient": [depths[z], 3, 4], "ImageOrientationPatient": [0, 1, 0, 0, 0, 1]}

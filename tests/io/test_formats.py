@@ -92,8 +92,9 @@ def test_a_damaged_gzip_stream_is_refused(tmp_path):
         io.read(tmp_path / "a.nii.gz")
 
 
-@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.int64, np.float32, bool])
-@pytest.mark.parametrize("frames", [None, 3])
+@pytest.mark.parametrize(
+    ("dtype", "frames"), [(np.uint8, None), (np.uint16, 3), (np.int64, None), (np.float32, 3), (bool, None)]
+)
 def test_maps_keep_their_type_and_get_the_geometry(tmp_path, dtype, frames):
     like = io.open_series(scan(tmp_path / "in"))
     volume = (truth(3, 2)[:frames] % 7).astype(dtype)

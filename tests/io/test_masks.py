@@ -16,9 +16,11 @@ def series(tmp_path_factory):
     return io.open_series(patient(tmp_path_factory.mktemp("series"), slices=3))
 
 
-@pytest.mark.parametrize("turn", [[[0, 1], [1, 1], [2, 1]], [[0, -1], [1, -1], [2, -1]], [[2, 1], [0, -1], [1, 1]]])
-def test_nifti_is_reoriented(series, tmp_path, turn):
-    nibabel.Nifti1Image(VALUES.T, series.affine).as_reoriented(np.array(turn)).to_filename(tmp_path / "m.nii.gz")
+@pytest.mark.parametrize(
+    "orientation", [[[0, 1], [1, 1], [2, 1]], [[0, -1], [1, -1], [2, -1]], [[2, 1], [0, -1], [1, 1]]]
+)
+def test_nifti_is_reoriented(series, tmp_path, orientation):
+    nibabel.Nifti1Image(VALUES.T, series.affine).as_reoriented(np.array(orientation)).to_filename(tmp_path / "m.nii.gz")
     np.testing.assert_array_equal(read_sigma(tmp_path / "m.nii.gz", series), VALUES)
 
 

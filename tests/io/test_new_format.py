@@ -13,6 +13,7 @@ from numpy.testing import assert_array_equal
 
 import dcedenoise
 from dcedenoise import io
+from dcedenoise.cli import main
 from dcedenoise.io import formats
 from dcedenoise.io.formats import Format
 from tests.io.builders import scan, time_of_day
@@ -95,7 +96,7 @@ def test_a_format_that_is_only_read_does_not_become_a_folder(tmp_path, monkeypat
 
 def test_it_is_denoised_by_command(tmp_path, command):
     assert ".toy or .toy.npy" in command("denoise", "--help")
-    command("denoise", toy_file(tmp_path / "a.toy"), "b.toy", "--max-size", 5)
+    assert main(["denoise", str(toy_file(tmp_path / "a.toy")), str(tmp_path / "b.toy"), "--max-size", "5"]) == 0
     assert_array_equal(io.read(tmp_path / "b.toy").data, dcedenoise.denoise(NOISY, max_size=5).image)
 
 

@@ -31,17 +31,17 @@ def padded_scan(folder, value, declared=None, mask=lambda t, z: OUTSIDE, limit=N
     ],
     ids=["declared", "wrong sign", "undeclared", "another value", "beyond the stored bits", "range"],
 )
-@pytest.mark.parametrize("opener", [io.read, io.open_series])
-def test_padding_is_marked_and_restored_exactly(tmp_path, value, options, opener):
+def test_padding_is_marked_and_restored_exactly(tmp_path, value, options):
     source = padded_scan(tmp_path / "in", value, **options)
     series = io.read(source)
     assert_array_equal(series.padding, [OUTSIDE] * 3)
     assert_array_equal(series.data[1, 1][OUTSIDE], np.broadcast_to(value - 1024, OUTSIDE.shape)[OUTSIDE])
-    io.write(tmp_path / "out", np.where(OUTSIDE, np.nan, series.data + 1), like=opener(source))
-    for before, after in zip(outputs(source), outputs(tmp_path / "out"), strict=True):
-        difference = np.frombuffer(after.PixelData, "<i2") - np.frombuffer(before.PixelData, "<i2")
-        assert_array_equal(difference, ~OUTSIDE.ravel())
-        assert after.get("PixelPaddingValue", -1) < 0
+    for name, like in (("read", series), ("unread", io.open_series(source))):
+        io.write(tmp_path / name, np.where(OUTSIDE, np.nan, series.data + 1), like=like)
+        for before, after in zip(outputs(source), outputs(tmp_path / name), strict=True):
+            difference = np.frombuffer(after.PixelData, "<i2") - np.frombuffer(before.PixelData, "<i2")
+            assert_array_equal(difference, ~OUTSIDE.ravel())
+            assert after.get("PixelPaddingValue", -1) < 0
 
 
 def test_no_real_pixel_lands_on_the_padding_value(tmp_path):

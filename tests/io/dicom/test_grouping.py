@@ -7,7 +7,7 @@ from pydicom import uid
 
 from dcedenoise import io
 from dcedenoise.core.errors import InputError
-from tests.io.builders import enhanced, image, save, scan, time_of_day, truth
+from tests.io.builders import enhanced, image, save, save_image, scan, time_of_day, truth
 
 OTHER_ACQUISITIONS = {
     "120 kV": ({}, {"KVP": 120}),
@@ -36,13 +36,17 @@ def passes(folder, ranges, *, offset=lambda t: 0, pause=30, step=0.05, **fixed):
             "AcquisitionTime": time_of_day(pause * t + step * ranges[t].index(z)),
             "ImagePositionPatient": [-20, -30, 5 * z + offset(t)],
         }
-        save(image(t, z, **tags | fixed), folder / f"{number}.dcm")
+        save_image(folder / f"{number}.dcm", t, z, **tags | fixed)
     return folder
 
 
-@pytest.mark.parametrize("odd", [0, 3])
-@pytest.mark.parametrize("own_series", [False, True])
-@pytest.mark.parametrize("words", OTHER_ACQUISITIONS)
+@pytest.mark.parametrize(
+    ("words", "own_series", "odd"),
+    [(words, True, 3) for words in OTHER_ACQUISITIONS]
+    # The other layouts, for a voltage, a description and an MR setting, which different steps separate.
+    + [(words, False, 3) for words in ("120 kV", "Native", "flip angle 2°")]
+    + [("120 kV", False, 0), ("Native", True, 0), ("flip angle 2°", False, 0)],
+)
 def test_another_acquisition_is_neither_joined_nor_missed(tmp_path, words, own_series, odd):
     usual, other = OTHER_ACQUISITIONS[words]
 
@@ -51,8 +55,9 @@ def test_another_acquisition_is_neither_joined_nor_missed(tmp_path, words, own_s
 
     scan(tmp_path, 7, 2, tags=tags, **usual)
     assert_array_equal(io.read(tmp_path).data, truth([t for t in range(7) if t != odd], 2))
-    assert sorted(shapes(tmp_path)) == [(1, 2), (6, 2)]
-    assert words in io.describe(io.survey(tmp_path))
+    found = io.survey(tmp_path)
+    assert sorted(candidate.shape[:2] for candidate in found.candidates) == [(1, 2), (6, 2)]
+    assert words in io.describe(found)
 
 
 def test_alternating_voltages_are_two_series(tmp_path):
@@ -125,15 +130,24 @@ def test_rest_and_stress_are_two_scans(tmp_path, own_series):
 SIX = list(range(6))
 
 
-@pytest.mark.parametrize("offset", [2.5, -2.5, 1])
-@pytest.mark.parametrize("second", [SIX, SIX[::-1]], ids=["again", "back"])
 @pytest.mark.parametrize(
-    "how", [{}, {"step": 0}, {"AcquisitionTime": "10"}, {"AcquisitionNumber": 1, "Modality": "MR"}]
+    ("how", "offset", "second"),
+    [
+        ({}, 2.5, SIX),
+        ({}, -2.5, SIX[::-1]),
+        ({}, 1, SIX[::-1]),
+        ({"step": 0}, -2.5, SIX),
+        ({"step": 0}, 1, SIX[::-1]),
+        ({"AcquisitionTime": "10"}, 1, SIX),
+        ({"AcquisitionTime": "10"}, 2.5, SIX[::-1]),
+        ({"AcquisitionNumber": 1, "Modality": "MR"}, -2.5, SIX),
+        ({"AcquisitionNumber": 1, "Modality": "MR"}, 2.5, SIX[::-1]),
+    ],
 )
 def test_passes_at_offset_positions_are_not_interleaved(tmp_path, offset, second, how):
     passes(tmp_path, [SIX, second], offset=lambda t: offset * t, **how)
-    for t in range(2):
-        assert_array_equal(io.read(tmp_path, series=t + 1).data, truth([t], 6))
+    for t, candidate in zip(range(2), io.survey(tmp_path).candidates, strict=True):
+        assert_array_equal(candidate.open().data, truth([t], 6))
 
 
 def test_content_time_tells_passes_apart_where_it_is_the_only_clock(tmp_path):

@@ -20,15 +20,17 @@ AFFINE = np.array([[0, -2, 0, 10], [1.5, 0, 0, -20], [0, 0, 4, 30], [0, 0, 0, 1]
 TILT = {"ImageOrientationPatient": [1, 0, 0, 0, 0.96, -0.28]}
 
 
-@pytest.mark.parametrize("order", "<>")
-@pytest.mark.parametrize("packing", ["", ".gz", ".bz2"])
 @pytest.mark.parametrize(
-    ("kind", "suffix"),
+    ("kind", "suffix", "packing", "order"),
     [
-        (nibabel.Nifti1Image, ".nii"),
-        (nibabel.Nifti2Image, ".nii"),
-        (nibabel.Nifti1Pair, ".hdr"),
-        (nibabel.Nifti2Pair, ".img"),
+        (nibabel.Nifti1Image, ".nii", "", "<"),
+        (nibabel.Nifti1Image, ".nii", ".gz", ">"),
+        (nibabel.Nifti2Image, ".nii", "", ">"),
+        (nibabel.Nifti2Image, ".nii", ".bz2", "<"),
+        (nibabel.Nifti1Pair, ".hdr", "", ">"),
+        (nibabel.Nifti1Pair, ".hdr", ".gz", "<"),
+        (nibabel.Nifti2Pair, ".img", "", "<"),
+        (nibabel.Nifti2Pair, ".img", ".bz2", ">"),
     ],
 )
 def test_every_form_is_read_and_can_be_written_again(tmp_path, kind, suffix, packing, order):

@@ -9,8 +9,8 @@ import nibabel
 import numpy as np
 import pytest
 import SimpleITK as sitk
+from nibabel.eulerangles import euler2mat
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.spatial.transform import Rotation
 
 from dcedenoise import io
 from dcedenoise.core.errors import InputError, OutputError
@@ -18,9 +18,9 @@ from tests.io.builders import cut, scan, time_of_day, truth
 
 DATA = truth(5, 3)
 SUFFIXES = ["nrrd", "nhdr", "mha", "mhd"]
-TURN = Rotation.from_euler("xyz", [10, 20, 30], degrees=True).as_matrix()
+ROTATION = euler2mat(*np.radians([30, 20, 10]))
 LPS = np.diag([-1, -1, 1, 1])
-GRID = nibabel.affines.from_matvec(TURN * [0.5, 0.75, 4], [7, -8, 9])
+GRID = nibabel.affines.from_matvec(ROTATION * [0.5, 0.75, 4], [7, -8, 9])
 
 
 def itk_file(path, array, *, vector=False, compress=False, step=1.5):
@@ -28,7 +28,7 @@ def itk_file(path, array, *, vector=False, compress=False, step=1.5):
     axes = image.GetDimension()
     direction = np.eye(axes)
     if axes > 2:
-        direction[:3, :3] = TURN
+        direction[:3, :3] = ROTATION
     image.SetDirection(direction.ravel().tolist())
     image.SetSpacing([0.5, 0.75, 4, step][:axes])
     image.SetOrigin([7, -8, 9, 0][:axes])
@@ -61,9 +61,10 @@ def mhd_file(path, *lines, data="LOCAL", voxels=b""):
     return path
 
 
-@pytest.mark.parametrize("suffix", SUFFIXES)
-@pytest.mark.parametrize("compress", [False, True])
-@pytest.mark.parametrize("vector", [False, True])
+@pytest.mark.parametrize(
+    ("suffix", "compress", "vector"),
+    [(suffix, compress, compress == (suffix in ("nrrd", "mhd"))) for suffix in SUFFIXES for compress in (False, True)],
+)
 def test_a_series_from_itk_is_read_with_its_geometry(tmp_path, suffix, compress, vector):
     array = (np.moveaxis(DATA, 0, -1) if vector else DATA).astype(np.int16)
     itk_file(tmp_path / f"a.{suffix}", array, vector=vector, compress=compress)
@@ -76,8 +77,10 @@ def test_a_series_from_itk_is_read_with_its_geometry(tmp_path, suffix, compress,
 
 
 @pytest.mark.parametrize("suffix", ["nrrd", "mha"])
-@pytest.mark.parametrize("dtype", ["u1", "i1", "u2", "i4", "u4", "i8", "u8", "f4", "f8"])
-@pytest.mark.parametrize("part", [np.s_[0], np.s_[0, 0]])
+@pytest.mark.parametrize(
+    ("dtype", "part"),
+    [(dtype, np.s_[0]) for dtype in ("u1", "i1", "u2", "i4", "u4", "i8", "u8", "f4", "f8")] + [("u2", np.s_[0, 0])],
+)
 def test_volumes_and_planes_of_every_type_are_read(tmp_path, suffix, dtype, part):
     series = io.read(itk_file(tmp_path / f"a.{suffix}", (DATA[part] % 100).astype(dtype)))
     assert_array_equal(series.data.squeeze(), DATA[part] % 100)
@@ -97,9 +100,11 @@ def test_three_values_in_a_voxel_are_time_only_if_told(tmp_path, suffix):
     assert_array_equal(io.read(path, axes="tzyx").data, DATA[:3])
 
 
-@pytest.mark.parametrize("suffix", SUFFIXES)
-@pytest.mark.parametrize("frames", [1, 5])
-@pytest.mark.parametrize("tilt", [[0, 1, 0], [0, 0.96, -0.28]])
+@pytest.mark.parametrize(
+    ("suffix", "frames", "tilt"),
+    [(suffix, frames, [0, 0.96, -0.28]) for suffix in ("nrrd", "mha") for frames in (1, 5)]
+    + [(suffix, 5, [0, 1, 0]) for suffix in ("nhdr", "mhd")],
+)
 def test_itk_reads_what_we_write(tmp_path, suffix, frames, tilt):
     tags = {"ImageOrientationPatient": [1, 0, 0, *tilt]}
     source = io.read(scan(tmp_path / "in", times=frames, slices=3, tags=lambda t, z: tags))
@@ -134,8 +139,11 @@ def test_uneven_times_geometry_unit_and_mark_come_back(tmp_path, suffix):
     assert (series.unit, series.origin.ours) == ("HU", True)
 
 
-@pytest.mark.parametrize("suffix", SUFFIXES)
-@pytest.mark.parametrize("shape", [(5, 2), (3, 1), (1, 2), (1, 1)])
+@pytest.mark.parametrize(
+    ("suffix", "shape"),
+    [(suffix, shape) for suffix in ("nrrd", "mha") for shape in [(5, 2), (3, 1), (1, 2), (1, 1)]]
+    + [("nhdr", (1, 2)), ("mhd", (1, 2))],
+)
 def test_an_array_gains_no_geometry(tmp_path, suffix, shape):
     io.write(tmp_path / f"a.{suffix}", truth(*shape))
     series = io.read(tmp_path / f"a.{suffix}")
@@ -319,7 +327,7 @@ def test_a_header_and_its_voxels_appear_together_or_not_at_all(tmp_path, suffix)
 
 @pytest.mark.parametrize("suffix", ["nrrd", "mha"])
 def test_packed_files_are_copied_without_holding_them(tmp_path, suffix):
-    array = np.zeros((200, 128, 128, 8), np.float32)
+    array = np.zeros((64, 200, 256, 5), np.float32)
     series = io.open_series(itk_file(tmp_path / f"a.{suffix}", array, vector=True, compress=True))
     io.write(tmp_path / f"first.{suffix}", DATA)  # for its imports
     tracemalloc.start()

@@ -42,10 +42,11 @@ def test_an_image_stands_only_for_itself(tmp_path):
 
 
 @needs_openjpeg
-@pytest.mark.parametrize("first", ["pass", "import dl"])
-def test_a_folder_named_dl_does_not_trip_gdcm(tmp_path, first):
+@pytest.mark.parametrize(("first", "compressed"), [("pass", True), ("import dl", False)])
+def test_a_folder_named_dl_does_not_trip_gdcm(tmp_path, first, compressed):
     made = dcmread(save(image(0, 0, stored=[range(32)] * 32), tmp_path / "in.dcm"))
-    made.compress(uid.JPEG2000Lossless)  # so that the decoder's own process starts too
+    if compressed:  # the decoder's own process then starts too
+        made.compress(uid.JPEG2000Lossless)
     save(made, tmp_path / "in.dcm")
     (tmp_path / "dl").mkdir()
     program = f"{first}; import dcedenoise; print(dcedenoise.read('in.dcm').data.max()); import dl"

@@ -1,4 +1,7 @@
+"""Compressed pixels, and the process that decodes them."""
+
 import os
+import subprocess
 import sys
 
 import numpy as np
@@ -72,7 +75,7 @@ def test_a_syntax_without_a_decoder_is_named(tmp_path):
 
 
 @needs_openjpeg
-def test_one_decoder_serves_all_slabs_and_is_replaced_when_it_fails_or_dies(tmp_path):
+def test_one_decoder_serves_all_slabs_and_is_replaced_when_it_fails_or_dies(tmp_path, monkeypatch):
     series = io.open_series(compressed(tmp_path / "in", uid.JPEG2000Lossless))
 
     def decoder_after_reading(z):
@@ -85,19 +88,14 @@ def test_one_decoder_serves_all_slabs_and_is_replaced_when_it_fails_or_dies(tmp_
         io.read(wrapped(tmp_path / "bad.dcm", uid.JPEG2000Lossless, bytes(200)))
     assert not first.is_running()
     second = decoder_after_reading(0)
-    second._process.kill()
-    second._process.wait()
-    assert decoder_after_reading(1) is not second
-
-
-@needs_openjpeg
-def test_the_decoder_imports_neither_from_a_path_object_nor_from_the_working_folder(tmp_path, monkeypatch):
-    path = compressed(tmp_path / "in", uid.JPEG2000Lossless)
+    for idle in decoder._idle[os.getpid()]:
+        idle._process.kill()
+        idle._process.wait()
+    # A new decoder must import neither from a Path in sys.path nor from the working folder.
     (tmp_path / "numpy.py").write_text("raise ImportError")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", ["", tmp_path, *sys.path])
-    decoder._close_idle()  # the path is read when a decoder starts
-    assert_array_equal(io.read(path).data.reshape(STORED.shape), STORED - 1024)
+    assert decoder_after_reading(1) is not second
 
 
 @needs_openjpeg
@@ -119,3 +117,41 @@ def test_jpeg_ls_is_lossy_only_if_it_allows_an_error(tmp_path, error, lossy):
     series = io.read(save(made, tmp_path / "in"))
     io.write(tmp_path / "out", series.data, like=series)
     assert outputs(tmp_path / "out")[0].get("LossyImageCompression") == lossy
+
+
+@pytest.fixture
+def without_decoders(tmp_path):
+    """Runs a Python that has neither GDCM nor OpenJPEG. The decoding process inherits the lack."""
+    (tmp_path / "lack").mkdir()
+    for module in ("gdcm", "pylibjpeg", "jpeg_ls"):  # pydicom reaches OpenJPEG through pylibjpeg
+        (tmp_path / "lack" / f"{module}.py").write_text("raise ImportError")
+    environment = {**os.environ, "PYTHONPATH": str(tmp_path / "lack")}
+    return lambda *words: subprocess.run([sys.executable, *words], env=environment, capture_output=True, text=True)
+
+
+def test_the_missing_decoder_is_named_with_its_cure(tmp_path, without_decoders):
+    needs = {
+        uid.JPEGLosslessSV1: ("GDCM", "python-gdcm"),
+        uid.JPEGLSLossless: ("GDCM", "python-gdcm"),
+        uid.HTJ2KLossless: ("OpenJPEG", "pylibjpeg-openjpeg"),
+    }
+    paths = [save(image(0, 0, PixelData=encapsulate([b"stream"])), tmp_path / syntax, syntax) for syntax in needs]
+    program = """if True:
+        import sys
+        from dcedenoise.cli import main
+        for path in sys.argv[1:]:
+            print(main(["denoise", path, path + ".out"], lean=True))
+    """
+    done = without_decoders("-c", program, *paths)
+    assert done.stdout.split() == ["1"] * 3
+    for syntax, (name, package) in needs.items():
+        assert f"{syntax.name}, needs {name}, which is not installed. Run `pip install {package}`" in done.stderr
+
+
+def test_plain_rle_and_jpeg_2000_are_still_read(tmp_path, without_decoders, shared_data):
+    folder = shared_data / "ct-transfer-syntaxes"
+    paths = [next(folder.glob(f"CTImage.dcm_*.{ending}.dcm")) for ending in ("2.1", "2.5", "4.90")]
+    program = "import sys, numpy, dcedenoise; numpy.save(sys.argv[1], [dcedenoise.read(p).data for p in sys.argv[2:]])"
+    assert without_decoders("-c", program, tmp_path / "read.npy", *paths).stderr == ""
+    plain = dcmread(folder / "CTImage.dcm")
+    assert_array_equal(np.load(tmp_path / "read.npy")[:, 0, 0], [plain.pixel_array + plain.RescaleIntercept] * 3)

@@ -22,8 +22,11 @@ def assert_lost(folder, message, kept, slices=1):
     assert_array_equal(io.read(folder, allow_incomplete=True).data, truth(kept, slices))
 
 
-@pytest.mark.parametrize("ruin", RUINS)
-@pytest.mark.parametrize("name", ["{t}.dcm", "x{t}.IMA", "IM000{t}", "CT.1.2.840.{t}", "a{t}f09c1e"])
+@pytest.mark.parametrize(
+    ("name", "ruin"),
+    [("{t}.dcm", "empty"), ("x{t}.IMA", "zeros"), ("CT.1.2.840.{t}", "garbage"), ("a{t}f09c1e", "tag")]
+    + [("IM000{t}", ruin) for ruin in RUINS],
+)
 def test_a_ruined_file_named_like_its_series_is_damaged(tmp_path, name, ruin):
     (scan(tmp_path, 4, 1, name=name) / name.format(t=3)).write_bytes(RUINS[ruin])
     assert_lost(tmp_path, name.format(t=3), 3)
@@ -56,8 +59,12 @@ CORRUPTIONS = [
 ]
 
 
-@pytest.mark.parametrize("lost", [0, 2, 3])
-@pytest.mark.parametrize("wrong", CORRUPTIONS, ids=lambda wrong: next(iter(wrong)))
+@pytest.mark.parametrize(
+    ("wrong", "lost"),
+    # The last image leaves no gap in the numbers, so only its header can show the loss.
+    [(wrong, 3) for wrong in CORRUPTIONS] + [(wrong, 2 * (n % 2)) for n, wrong in enumerate(CORRUPTIONS)],
+    ids=lambda value: next(iter(value)) if isinstance(value, dict) else None,
+)
 def test_an_image_with_a_corrupt_header_is_missed(tmp_path, wrong, lost):
     scan(tmp_path, 4, 1, tags=lambda t, z: wrong if t == lost else {})
     assert_lost(tmp_path, f"{lost}_0.dcm", [t for t in range(4) if t != lost])

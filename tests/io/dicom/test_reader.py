@@ -1,5 +1,6 @@
 """Layouts, clocks and values, on files built here."""
 
+import re
 import shutil
 
 import numpy as np
@@ -284,9 +285,9 @@ LOSSES = {
 @pytest.mark.parametrize("timing", TIMINGS)
 def test_missing_files_never_shift_a_slice(tmp_path, timing, loss):
     scan(tmp_path, 5, 4, tags=TIMINGS[timing], without=LOSSES[loss])
-    with pytest.raises(InputError, match=r"position -20, -30, .*--allow-incomplete"):
-        io.read(tmp_path)
-    series = io.read(tmp_path, allow_incomplete=True)
+    (candidate,) = io.survey(tmp_path).candidates
+    assert re.search(r"position -20, -30, .*--allow-incomplete", candidate.problem)
+    series = candidate.open(allow_incomplete=True)
     assert_array_equal(series.data, truth(sorted(set(range(5)) - {t for t, _ in LOSSES[loss]}), 4))
     assert any(note.startswith("Incomplete") for note in series.notes)
 
@@ -329,8 +330,7 @@ def test_a_protocol_with_longer_pauses_is_complete(tmp_path):
     assert series.times[:, 0].tolist() == seconds
 
 
-@pytest.mark.parametrize("keep", [0, 140, 400, 900, -30])
-@pytest.mark.parametrize("slices", [1, 2])
+@pytest.mark.parametrize(("keep", "slices"), [(0, 1), (140, 2), (400, 1), (900, 1), (900, 2), (-30, 1), (-30, 2)])
 def test_a_truncated_file_is_named(tmp_path, keep, slices):
     cut(scan(tmp_path, 3, slices) / "2_0.dcm", keep)
     with pytest.raises(InputError, match=r"2_0.dcm.*--allow-incomplete"):

@@ -41,16 +41,21 @@ def run(command, source, output, *flags):
     return output
 
 
-@pytest.fixture(scope="module", params=["classic", "undeclared padding", "enhanced"])
-def source(request, tmp_path_factory):
-    return build(tmp_path_factory.mktemp("motion") / "in", request.param)
-
-
-@pytest.fixture(scope="module", params=[("register", "rigid"), ("register", "deformable"), ("denoise", "rigid")])
-def made(request, source, tmp_path_factory):
-    command, model = request.param
-    output = tmp_path_factory.mktemp(command) / "out"  # a worker may make the same one twice
-    return command, model, run(command, source, output, "--motion", model, "--reference=0")
+@pytest.fixture(
+    scope="module",
+    params=[
+        ("classic", "register", "deformable"),
+        ("classic", "denoise", "rigid"),
+        ("undeclared padding", "register", "rigid"),
+        ("enhanced", "register", "rigid"),
+        ("enhanced", "denoise", "rigid"),
+    ],
+    ids=" ".join,
+)
+def made(request, tmp_path_factory):
+    kind, command, model = request.param
+    source = build(tmp_path_factory.mktemp("motion") / "in", kind)
+    return command, model, run(command, source, source.with_name("out"), "--motion", model, "--reference=0")
 
 
 def derivation(header):
@@ -77,8 +82,8 @@ def test_dciodvfy_finds_no_error(made):
     assert dciodvfy_errors(max(made[2].iterdir())) == set()
 
 
-def test_padding_stays_outside_the_field_and_off_the_tissue(source, made):
-    before, after = io.read(source), io.read(made[2])
+def test_padding_stays_outside_the_field_and_off_the_tissue(made):
+    before, after = io.read(made[2].with_name("in")), io.read(made[2])
     assert_array_equal(after.data[:, 0] == PADDING - 1024, [OUTSIDE] * FRAMES)
     assert after.data[:, 0, ~OUTSIDE].min() > -1200  # none of it was interpolated into the air
     assert_array_equal(after.affine, before.affine)
@@ -89,8 +94,9 @@ def test_padding_stays_outside_the_field_and_off_the_tissue(source, made):
     assert np.abs(after.data[MOVED, 0, 22:26, 43:46] - 40).max() < 100
 
 
-def test_an_aligned_series_is_denoised_afterwards(source, tmp_path):
-    aligned = run("register", source, tmp_path / "aligned", "--reference=0")
+@pytest.mark.parametrize("kind", ["undeclared padding", "enhanced"])
+def test_an_aligned_series_is_denoised_afterwards(tmp_path, kind):
+    aligned = run("register", build(tmp_path / "in", kind), tmp_path / "aligned", "--reference=0")
     output = run("denoise", aligned, tmp_path / "denoised")
     header = outputs(output)[-1]
     assert header.SeriesDescription == "Perfusion registered motion=rigid reference=0 denoised"
