@@ -13,7 +13,7 @@ import numpy as np
 from dcedenoise.analysis.perfusion.models import DEFAULT_MODEL, check_model
 from dcedenoise.batching import ownership
 from dcedenoise.batching.ledger import Ledger
-from dcedenoise.batching.masks import MaskPattern
+from dcedenoise.batching.mask_patterns import MaskPattern
 from dcedenoise.core.errors import InputError, OutputError
 from dcedenoise.core.options import BODY, Options
 from dcedenoise.io.atomic import output_errors
@@ -86,7 +86,7 @@ def _is_body(mask: object) -> bool:
 
 
 def suffix_of(chosen: object) -> str:
-    """Of the format to write; "" if none is chosen."""
+    """The suffix of the format to write; "" if none is chosen."""
     if chosen is None:
         return ""
     if (name := str(chosen).lower().removeprefix(".")) not in format_choices():

@@ -1,4 +1,4 @@
-"""Do one job: build the result out of sight, record it, and move it into place."""
+"""Do one job: build the result in a hidden workspace, record it, and move it into place."""
 
 from __future__ import annotations
 
@@ -14,9 +14,8 @@ from dcedenoise.batching.fingerprints import Fingerprint, digest_of_array, finge
 from dcedenoise.batching.jobs import Job
 from dcedenoise.batching.ledger import Record, flush, write_record
 from dcedenoise.batching.outcomes import Outcome
-from dcedenoise.batching.quality.motion_plot import MotionTrace
-from dcedenoise.batching.quality.thumbnails import Portrait
-from dcedenoise.batching.quality.time_curves import TimeCurves, write_curves
+from dcedenoise.batching.quality_page.plots import MotionTrace
+from dcedenoise.batching.quality_page.preview import Preview, TimeCurves, write_curves
 from dcedenoise.batching.review import renew_stamps, review
 from dcedenoise.core.errors import OutputError
 from dcedenoise.core.options import Options
@@ -39,7 +38,7 @@ def execute(job: Job, threads: int, progress: Progress) -> Outcome:
         with job.request.ledger.workspace(job.target) as workspace:
             if job.request.ledger.is_withdrawn(job.target, job.request.run):
                 return job.outcome("failed", "the run has given it up")
-            outcome = review(job)  # again, now that no one else can be at it
+            outcome = review(job)  # again, now that the target is locked
             if outcome.status != "pending":
                 return outcome
             built = workspace / "new" / _built_name(job)
@@ -62,7 +61,7 @@ def _build(job: Job, built: Path, threads: int, progress: Progress) -> tuple[Rec
     request, started = job.request, time.perf_counter()
     source = Fingerprint(job.stamp, joint_digest(job.files))
     series = job.open()
-    portrait = Portrait(series)
+    preview = Preview(series)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RuntimeWarning)
         warnings.simplefilter("always", UserWarning)  # as of how a mask was applied
@@ -73,7 +72,7 @@ def _build(job: Job, built: Path, threads: int, progress: Progress) -> tuple[Rec
         perfusion = _perfusion_step(job, series, options)
 
         def watch(done: DenoisedSlice) -> None:
-            portrait.add(done)
+            preview.add(done)
             if perfusion:
                 perfusion.keep(done)
 
@@ -85,7 +84,7 @@ def _build(job: Job, built: Path, threads: int, progress: Progress) -> tuple[Rec
                 maps=request.maps,
                 progress=progress,
                 watch=watch,
-                on_motion=portrait.note_motion,
+                on_motion=preview.note_motion,
             )
             doubts = perfusion.write(folder_beside(built), report) if perfusion else ()
         except OutputError as error:  # the user knows the target, not our workspace
@@ -127,11 +126,11 @@ def _build(job: Job, built: Path, threads: int, progress: Progress) -> tuple[Rec
         input=source,
         files=files,
         maps=request.maps,
-        thumbnails=portrait.thumbnails,
+        thumbnails=preview.thumbnails,
         motion=trace,
         mask=mask,
     )
-    return record, portrait.curves
+    return record, preview.curves
 
 
 def _perfusion_step(job: Job, series: Series, options: Options) -> PerfusionStep | None:
@@ -143,7 +142,7 @@ def _perfusion_step(job: Job, series: Series, options: Options) -> PerfusionStep
 
 
 def _publish(job: Job, record: Record, built: Path, workspace: Path) -> None:
-    """Only renames follow the last write. After any of them, all that is in place is on record."""
+    """Only renames follow the last write. If they stop at any point, every file in place is recorded."""
     ledger = job.request.ledger
     write_record(workspace / "record", record)
     (ledger.output / job.target).parent.mkdir(parents=True, exist_ok=True)

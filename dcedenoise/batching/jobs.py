@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dcedenoise.batching.ledger import Ledger
-from dcedenoise.batching.masks import Mask, MaskPattern
+from dcedenoise.batching.mask_patterns import Mask, MaskPattern
 from dcedenoise.batching.outcomes import Outcome, Status
 from dcedenoise.core.failures import explain
 from dcedenoise.core.options import Options

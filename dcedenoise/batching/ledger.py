@@ -1,10 +1,15 @@
-"""The hidden folder in OUTPUT that says what we wrote there, and from what: records, locks and work under way."""
+"""The hidden folder in OUTPUT that says what we wrote there, and from what: records, locks and work under way.
+
+The system releases a lock when its holder dies, even by kill -9.
+"""
 
 from __future__ import annotations
 
+import errno
 import json
 import os
 import shutil
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
@@ -12,12 +17,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dcedenoise.batching.fingerprints import Fingerprint, digest_of_lines
-from dcedenoise.batching.locks import lock_at
 from dcedenoise.batching.outcomes import Outcome, lowest_version, stored
-from dcedenoise.batching.quality.motion_plot import MotionTrace
-from dcedenoise.batching.quality.thumbnails import Thumbnails
+from dcedenoise.batching.quality_page.plots import MotionTrace
+from dcedenoise.batching.quality_page.preview import Thumbnails
 from dcedenoise.core.errors import OutputError
 from dcedenoise.io.messages import printable
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
 
 if TYPE_CHECKING:
     from filelock import BaseFileLock
@@ -25,11 +32,12 @@ if TYPE_CHECKING:
 FOLDER = ".dcedenoise"
 _NEWEST_VERSION = 3  # 2 adds motion and mask, and 3 perfusion; an older reader fails on a field that it does not know
 _KEY_DIGITS = 32  # 128 bits: no two targets collide, and paths stay short
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
-    """One finished series. It is stored just before its files appear, so they never lack an owner."""
+    """One finished series. It is stored just before its files appear, so no file of ours is ever unrecorded."""
 
     outcome: Outcome
     run: str
@@ -64,7 +72,7 @@ class Ledger:
 
     @contextmanager
     def workspace(self, target: str) -> Iterator[Path]:
-        """Sole charge of a target, and an empty folder to build in. A Dask task may outlive the run that sent it."""
+        """Lock a target, since a Dask task may outlive the run that sent it. Gives an empty folder to build in."""
         folder = self.folder / "work" / _key(target)
         with self._lock(folder.name):
             shutil.rmtree(folder, ignore_errors=True)
@@ -81,7 +89,7 @@ class Ledger:
                 shutil.rmtree(folder, ignore_errors=True)
 
     def withdraw(self, target: str, run: str) -> bool:
-        """Keep the run's workers from starting on the target. False if one is at it now."""
+        """Keep the run's workers from starting on the target. False if one is working on it now."""
         try:
             with self._lock(_key(target)).acquire(blocking=False):
                 (mark := self._withdrawal(target, run)).parent.mkdir(exist_ok=True)
@@ -94,7 +102,7 @@ class Ledger:
         return self._withdrawal(target, run).exists()
 
     def forget_withdrawals(self) -> None:
-        """Those of earlier runs, whose summaries this run replaces."""
+        """Remove those of earlier runs, whose summaries this run replaces."""
         shutil.rmtree(self.folder / "withdrawn", ignore_errors=True)
 
     def record_path(self, target: str) -> Path:
@@ -111,7 +119,7 @@ class Ledger:
         return filter(None, map(_read, sorted((self.folder / "records").glob("*.json"))))
 
     def _lock(self, name: str) -> BaseFileLock:
-        return lock_at(self.folder / "locks" / name, self.output)
+        return _lock_at(self.folder / "locks" / name, self.output)
 
     def _withdrawal(self, target: str, run: str) -> Path:
         return self.folder / "withdrawn" / f"{_key(target)}-{run}"
@@ -128,13 +136,13 @@ def write_record(path: Path, record: Record) -> None:
 
 
 def flush(file: Path) -> None:
-    """Force a file to disk: a record must not vouch for bytes that a power cut can still take."""
+    """Force a file to disk: a record must not list bytes that a power cut could still lose."""
     with file.open("r+b") as stream:
         os.fsync(stream.fileno())
 
 
 def _read(path: Path) -> Record | None:
-    """None if it is absent, damaged or edited: a record is our licence to delete files, so it must be our own."""
+    """None if it is absent, damaged or edited: the files that a record lists may be deleted, so it must be intact."""
     try:
         whole = json.loads(path.read_bytes())
         if whole["format_version"] > _NEWEST_VERSION:
@@ -163,3 +171,27 @@ def _checksum(content: object) -> str:
 def _key(target: str) -> str:
     """A file name for the target, whatever its length and characters."""
     return digest_of_lines([target])[:_KEY_DIGITS]
+
+
+def _lock_at(file: Path, output: Path) -> BaseFileLock:
+    """Not yet acquired. `output` is the folder to name if its file system has no locks."""
+    from filelock import FileLock  # slow to import, and only a batch needs it
+
+    if refusal := _try_a_lock(file.with_name("trial")):
+        cause = f"its file system gives no locks ({refusal.strerror}), which a batch needs to keep runs apart"
+        cure = "Write to a local disk and copy the results, or have it mounted with locks (flock)."
+        raise OutputError(printable(f"{output}: {cause}. {cure}"))
+    return FileLock(file)
+
+
+def _try_a_lock(file: Path) -> OSError | None:
+    """The error if the file system has no locks. filelock would wait for ever, or use a lock that outlives a crash."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with file.open("a+b") as stream:
+            try:
+                fcntl.flock(stream, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except OSError as error:
+                return error if error.errno in _NO_LOCKS else None
+    return None

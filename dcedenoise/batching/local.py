@@ -11,7 +11,7 @@ from collections.abc import Generator
 from contextlib import suppress
 from functools import partial
 
-from dcedenoise.batching import probe
+from dcedenoise.batching import gpu_check
 from dcedenoise.batching.jobs import Event, Job
 from dcedenoise.batching.worker import Worker
 from dcedenoise.core.errors import BackendError
@@ -47,17 +47,17 @@ def _check_backend(options: Options) -> dict[str, str]:
         return {}
     if options.backend == "cuda" or options.device is not None:
         availability.load_cupy()  # most faults show without a context
-        if faults := probe.faults([options.device or 0]):
+        if faults := gpu_check.faults([options.device or 0]):
             raise faults[0]
         return {}
     try:
         gpus = availability.load_cupy().cuda.runtime.getDeviceCount()
-        faults = probe.faults(range(gpus))
+        faults = gpu_check.faults(range(gpus))
     except BackendError as error:
         gpus, faults = 0, [error]
     for fault in faults:
         backends.pass_over_gpu(fault)
-    return {} if len(faults) < gpus else {"CUDA_VISIBLE_DEVICES": "-1"}  # hidden, no worker tries them again
+    return {} if len(faults) < gpus else {"CUDA_VISIBLE_DEVICES": "-1"}  # so that no worker tries them again
 
 
 def run_locally(jobs: list[Job], workers: int | None) -> Generator[Event]:
@@ -79,8 +79,8 @@ def run_locally(jobs: list[Job], workers: int | None) -> Generator[Event]:
                     events.put((job, job.failure(error)))
         worker.close()
 
-    crew = [Worker(threads, own | common) for threads, own in share_out(options, workers, len(jobs))]
-    feeders = [threading.Thread(target=feed, args=(worker,), daemon=True) for worker in crew]
+    pool = [Worker(threads, own | common) for threads, own in share_out(options, workers, len(jobs))]
+    feeders = [threading.Thread(target=feed, args=(worker,), daemon=True) for worker in pool]
     try:
         for feeder in feeders:
             feeder.start()
@@ -90,7 +90,7 @@ def run_locally(jobs: list[Job], workers: int | None) -> Generator[Event]:
             yield event
     finally:
         waiting.clear()
-        for worker in crew:
+        for worker in pool:
             worker.stop()
         for feeder in filter(threading.Thread.is_alive, feeders):
             feeder.join()

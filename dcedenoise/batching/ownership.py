@@ -19,7 +19,7 @@ from dcedenoise.workflow.perfusion import layout
 
 
 def destinations(ledger: Ledger, target: str) -> tuple[Path, Path, Path]:
-    """Of the series, of its maps and of its perfusion maps."""
+    """The paths of the series, its maps and its perfusion maps."""
     series = ledger.output / target
     return series, maps_folder.folder_for(series), layout.folder_beside(series)
 

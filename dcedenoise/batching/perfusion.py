@@ -29,12 +29,12 @@ class PerfusionStep:
             self._series = mark_filled(series, options)
         except InputError as error:
             self.problem = error
-        # The batch's result will not do if it leaves out the artery, or takes filled-in samples for measured ones.
+        # The batch's result will not do if it leaves out the artery (AIF), or takes filled-in samples for measured ones.
         needs_own_denoising = denoising_options(options) is not options or self._series is not series
         self._denoised = None if self.problem or needs_own_denoising else SeriesStore(series)
 
     def keep(self, done: DenoisedSlice) -> None:
-        """Before it is rounded to the output's integers, which are coarse beside a faint enhancement."""
+        """Store the slice before it is rounded to the output's integers, which would distort a faint enhancement."""
         if self._denoised:
             self._denoised.write_slice(done.z, done.slab)
 

@@ -14,7 +14,7 @@ from dcedenoise.batching.fingerprints import digest
 from dcedenoise.batching.jobs import Job, Request
 from dcedenoise.batching.ledger import Ledger, flush
 from dcedenoise.batching.outcomes import Outcome, lowest_version, stored
-from dcedenoise.batching.quality.page import write_page
+from dcedenoise.batching.quality_page.page import write_page
 from dcedenoise.core.version import __version__
 from dcedenoise.io import spreadsheet
 from dcedenoise.io.atomic import output_errors
@@ -67,7 +67,7 @@ def _place(ledger: Ledger, name: Path, write: Callable[[Path], None]) -> Path:
     """Replace our last report of this name. One that a user made or edited stays, and ours gets a number."""
 
     def token(file: Path) -> Path:
-        """The empty file whose presence says that we wrote a report with these bytes."""
+        """An empty marker file, which says that we wrote a report with these bytes."""
         return ledger.folder / "reports" / f"{name}-{digest(file)}"
 
     names = (ledger.output / (name.with_stem(f"{name.stem}-{number}") if number > 1 else name) for number in count(1))

@@ -1,17 +1,31 @@
-"""Decide whether a series is finished, needs work, or cannot be done."""
+"""Decide whether a series is finished, needs work, or cannot be done.
+
+A changed option makes a finished series stale only if it would change that series' result.
+"""
 
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
 
 from dcedenoise.batching import ownership
-from dcedenoise.batching.equivalence import READING, same_mask, same_method, same_reading
 from dcedenoise.batching.fingerprints import Fingerprint, joint_digest, matches, stamp
 from dcedenoise.batching.jobs import Job
 from dcedenoise.batching.ledger import Record, write_record
 from dcedenoise.batching.outcomes import Outcome
 from dcedenoise.core.errors import InputError
+from dcedenoise.core.estimators import Estimator
+from dcedenoise.core.inputs import CheckedInput
+from dcedenoise.core.options import Options
+from dcedenoise.core.series import Series
+from dcedenoise.io.formats import format_named
+from dcedenoise.io.source import ReadOptions
+
+_READING = tuple(field.name for field in fields(ReadOptions))
+_SAME_SPACING = 1e-6  # relative: headers keep it in single precision
 
 
 def review(job: Job) -> Outcome:
@@ -63,12 +77,17 @@ def renew_stamps(job: Job) -> None:
         if record.mask and job.mask:
             renewed = replace(renewed, mask=record.mask._replace(stamp=job.mask.stamp))
         if not job.candidate.problem:
-            method = {name: value for name, value in record.settings.items() if name not in READING}
+            method = {name: value for name, value in record.settings.items() if name not in _READING}
             renewed = replace(renewed, settings=job.reading | method)
-        # An output that was edited since its review must not get a stamp that vouches for it.
+        # An output that was edited since its review must not be recorded as unchanged.
         if renewed != record and _is_intact(job, record):
             write_record(workspace / "record", renewed)
             (workspace / "record").replace(ledger.record_path(job.target))
+
+
+def recorded_reading(record: Record) -> dict[str, Any]:
+    """The reading options with which a finished series was read."""
+    return {name: value for name, value in record.settings.items() if name in _READING}
 
 
 def _why_redo(job: Job, record: Record, same_input: bool) -> str:
@@ -77,9 +96,9 @@ def _why_redo(job: Job, record: Record, same_input: bool) -> str:
     if not same_input:
         return "its input changed"
     # Reading options that cannot read a series, such as a clock that it lacks, were meant for another.
-    if not (same_method(job, record) and (job.candidate.problem or same_reading(job, record))):
+    if not (_same_method(job, record) and (job.candidate.problem or _same_reading(job, record))):
         return "the options changed"
-    if not same_mask(job, record):
+    if not _same_mask(job, record):
         return "its mask changed"
     if job.request.maps and not record.maps:
         return "it has no maps yet"
@@ -90,3 +109,61 @@ def _why_redo(job: Job, record: Record, same_input: bool) -> str:
 
 def _is_intact(job: Job, record: Record) -> bool:
     return all(matches(job.request.ledger.output / name, known) for name, known in record.files.items())
+
+
+def _same_method(job: Job, record: Record) -> bool:
+    """Compares all options except the reading options and the mask's voxels."""
+    then, now = job.request.options.completed(record.settings), job.settings
+    changed = {name for name in then.keys() | now.keys() if then.get(name) != now.get(name)}.difference(_READING)
+    if "estimator" in changed and Estimator.parse(then["estimator"]) == Estimator.parse(now["estimator"]):
+        changed.remove("estimator")
+    if "reference" in changed and record.motion and now["reference"] == record.motion.reference:
+        changed.remove("reference")
+    if changed == {"spacing"} and not job.candidate.problem:
+        return _same_spacing(job.open(), then["spacing"], now["spacing"])
+    return not changed
+
+
+def _same_reading(job: Job, record: Record) -> bool:
+    """Whether the files, which have not changed, give the same series as they did with the recorded options."""
+    reading = recorded_reading(record)
+    # allow_incomplete decides whether a series is read, and never how.
+    if reading | {"allow_incomplete": True} == job.reading | {"allow_incomplete": True}:
+        return True
+    try:
+        then, now = job.candidate.open(**reading), job.open()
+    except InputError:
+        return False
+    if format_named(job.candidate.format).from_scanner and then.clock == now.clock:
+        return True  # known without decoding a pixel
+    geometry = ("shape", "spacing", "positions", "affine", "unit")
+    return (
+        all(np.array_equal(getattr(then, name), getattr(now, name)) for name in geometry)
+        and _same_times(then, now, are_written=record.maps or job.writes_a_file or bool(record.outcome.model))
+        and all(_same_slice(then, now, z) for z in range(now.shape[1]))
+    )
+
+
+def _same_mask(job: Job, record: Record) -> bool:
+    if job.mask is None or record.mask is None:
+        return job.mask is record.mask
+    return job.mask.stamp == record.mask.stamp or job.mask.digest(job.open()) == record.mask.digest
+
+
+def _same_spacing(series: Series, *spacings: Any) -> bool:
+    try:
+        then, now = (CheckedInput(series, Options(spacing=spacing)) for spacing in spacings)
+    except InputError:
+        return False
+    return np.allclose(then.spacing, now.spacing, _SAME_SPACING, 0) and then.positions is now.positions
+
+
+def _same_times(then: Series, now: Series, *, are_written: bool) -> bool:
+    """DICOM output keeps its source's clocks, and the method uses times only to decide which slices it may pool."""
+    if are_written:
+        return np.array_equal(np.asarray(then.times), np.asarray(now.times))
+    return np.array_equal(CheckedInput(then, Options()).poolable, CheckedInput(now, Options()).poolable)
+
+
+def _same_slice(then: Series, now: Series, z: int) -> bool:
+    return np.array_equal(then.read_slab(z, z + 1).values, now.read_slab(z, z + 1).values, equal_nan=True)

@@ -15,10 +15,10 @@ from dcedenoise.batching.discovery import discover
 from dcedenoise.batching.jobs import Job, Request
 from dcedenoise.batching.ledger import Ledger, Record
 from dcedenoise.batching.local import run_locally
-from dcedenoise.batching.naming import assign_targets
 from dcedenoise.batching.outcomes import BatchResult, Outcome
 from dcedenoise.batching.reports import write_reports
 from dcedenoise.batching.review import completed, renew_stamps, review
+from dcedenoise.batching.targets import assign_targets
 from dcedenoise.core.progress import Progress, reporting
 from dcedenoise.io.atomic import output_errors
 from dcedenoise.io.masks.choice import Labels

@@ -21,7 +21,7 @@ from dcedenoise.batching.jobs import Job
 from dcedenoise.batching.outcomes import Outcome
 from dcedenoise.core.processes import child_environment
 
-_ATTEMPTS = 2  # a second death is taken to be the series' doing
+_ATTEMPTS = 2  # if the process dies twice, the series is taken to be the cause
 # Ctrl-C reaches the whole process group, and is the parent's to act on.
 _PROGRAM = f"import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); import {__name__} as worker; worker.serve()"
 
@@ -62,7 +62,7 @@ class Worker:
         return job.outcome("failed", f"its worker process died twice ({how}). {cure}")
 
     def stop(self) -> None:
-        """Kill the process, from any thread. Whatever it was building is for `Ledger.sweep`."""
+        """Kill the process, from any thread. `Ledger.sweep` removes what it was building."""
         with self._guard:
             self._stopped = True
             if self._process:
@@ -86,7 +86,7 @@ class Worker:
 
 
 def serve() -> None:
-    """The process itself: jobs come on standard input, and progress and outcomes leave on standard output."""
+    """What the worker process runs: jobs come on standard input, and progress and outcomes leave on standard output."""
     # On Windows a DLL that looks at standard input as it loads, as NumPy's and SciPy's do, waits for any read of that
     # pipe to end. `listen` is always reading, so the pipe must not stay standard input.
     requests = _take_over(0, "rb")

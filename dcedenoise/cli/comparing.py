@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from dcedenoise.workflow.saved.result import SavedResult
 
 
-class _Noted(argparse.Action):
-    """Stores a value, and that it was typed: even a default may contradict a result's record."""
+class _StoreAndNote(argparse.Action):
+    """Also notes that the flag was given, since even its default value may contradict a result's recorded options."""
 
     def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, option_string: Any = None) -> None:
         setattr(namespace, self.dest, values)
@@ -25,7 +25,7 @@ class _Noted(argparse.Action):
 
 def add_series_arguments(parser: argparse.ArgumentParser) -> None:
     """INPUT and --result. Call it before the method's flags are added."""
-    parser.register("action", None, _Noted)
+    parser.register("action", None, _StoreAndNote)
     parser.set_defaults(typed=set())
     arguments.add_input_arguments(parser)
     parser.add_argument(

@@ -14,7 +14,7 @@ from dcedenoise.cli import arguments, summary
 from dcedenoise.core.options import BODY, Options
 from dcedenoise.io.messages import by
 
-_NO_VEIN = "none"
+_NO_VEIN = "none"  # then the AIF is not scaled to the venous output function
 _VESSEL = "[Z,]ROW,COL|FILE"
 _CORRECTIONS = {
     "haematocrit": "of the artery, for the models of leaky tissue",

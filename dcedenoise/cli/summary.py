@@ -18,7 +18,7 @@ def conclude(
     args: argparse.Namespace, doubts: Iterable[str], notes: Iterable[str], facts: Iterable[str], seconds: float
 ) -> None:
     """The warnings, and unless it is to be quiet, the notes and one line of facts."""
-    _warn_of_remains(args.output, args.maps)
+    _warn_of_leftovers(args.output, args.maps)
     for doubt in doubts:
         warnings.warn(doubt, QualityWarning, stacklevel=1)
     if not args.quiet:
@@ -28,7 +28,7 @@ def conclude(
         tell(f"Wrote {written}: {', '.join(facts)}, {seconds:.1f} s")
 
 
-def _warn_of_remains(output: Path, with_maps: bool) -> None:
+def _warn_of_leftovers(output: Path, with_maps: bool) -> None:
     folder = maps_folder.folder_for(output)
     if not with_maps and os.path.isdir(folder):  # noqa: PTH112 (unlike Path's, it never raises)
         warnings.warn(f"{folder}: is from an earlier run. Delete it, or renew it with --maps --force.", stacklevel=1)

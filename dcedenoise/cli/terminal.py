@@ -22,7 +22,7 @@ class Terminated(KeyboardInterrupt):
         self.signal_number = signal_number
 
 
-class _Forgiving:
+class _SafeStream:
     """A stream whose reader may go away, as after `| head`, without ending the work."""
 
     def __init__(self, stream: TextIO | None) -> None:
@@ -58,10 +58,10 @@ def tell(text: str, stream: TextIO | None = None) -> None:
 
 @contextmanager
 def session() -> Iterator[None]:
-    """Forgiving streams, warnings as plain lines, and cleaning up on SIGTERM and SIGHUP. All is put back after."""
+    """Streams that survive a closed pipe, warnings as plain lines, and cleaning up on SIGTERM and SIGHUP. All undone after."""
     with ExitStack() as stack:
-        out: Any = _Forgiving(sys.stdout)
-        err: Any = _Forgiving(sys.stderr)
+        out: Any = _SafeStream(sys.stdout)
+        err: Any = _SafeStream(sys.stderr)
         stack.enter_context(redirect_stdout(out))
         stack.enter_context(redirect_stderr(err))
         stack.enter_context(warnings.catch_warnings())

@@ -10,7 +10,7 @@ from contextlib import ExitStack, suppress
 import pytest
 
 import dcedenoise
-from dcedenoise.batching.cores import allowed_cores, fair_share
+from dcedenoise.batching.cluster import _allowed_cores, _fair_share
 from tests.batching.helpers import QUICK, QUICK_FLAGS, Trap, assert_denoised, half_written, patient, running, wait_for
 
 distributed = pytest.importorskip("distributed")
@@ -112,21 +112,21 @@ def test_a_series_that_outlives_the_scheduler_is_not_called_failed(tmp_path, clu
     ],
 )
 def test_only_the_cores_that_workers_have_in_common_are_divided(slots, cores, share):
-    assert fair_share(list(range(8)), slots, cores) == share
+    assert _fair_share(list(range(8)), slots, cores) == share
 
 
-@pytest.mark.skipif(sys.platform != "linux" or len(allowed_cores()) < 2, reason="needs two cores to bind workers to")
+@pytest.mark.skipif(sys.platform != "linux" or len(_allowed_cores()) < 2, reason="needs two cores to bind workers to")
 def test_a_worker_learns_which_cores_its_neighbours_have(cluster):
-    first, second = allowed_cores()[:2]
+    first, second = _allowed_cores()[:2]
     for worker, core in zip(cluster.add_workers(2), (first, second), strict=True):
         os.sched_setaffinity(worker.pid, [core])
 
     def share_beside_a_bound_neighbour():
-        from dcedenoise.batching import cores
+        from dcedenoise.batching import cluster
 
-        cores.fair_share = lambda own, slots, others: (sorted(slots.values()), sorted([own, *others.values()]))
+        cluster._fair_share = lambda own, slots, others: (sorted(slots.values()), sorted([own, *others.values()]))
         os.sched_setaffinity(0, os.sched_getaffinity(os.getpid()))  # this thread began before the binding
-        return cores.share_on_this_worker()
+        return cluster._cores_for_task()
 
     with distributed.Client(cluster.address, set_as_default=False) as client:
         assert client.submit(share_beside_a_bound_neighbour).result(timeout=120) == ([1, 1], [[first], [second]])

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from dcedenoise.batching import change_time, fingerprints
+from dcedenoise.batching import fingerprints
 
 
 @pytest.fixture
@@ -31,8 +31,7 @@ def windows(monkeypatch, file):
     kernel = SimpleNamespace(GetFileInformationByHandleEx=query)
     monkeypatch.setattr(ctypes, "windll", SimpleNamespace(kernel32=kernel), raising=False)
     monkeypatch.setitem(sys.modules, "msvcrt", SimpleNamespace(get_osfhandle=int))
-    for module in (change_time, fingerprints):
-        monkeypatch.setattr(module, "sys", system)
+    monkeypatch.setattr(fingerprints, "sys", system)
     return system
 
 

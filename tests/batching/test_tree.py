@@ -178,7 +178,7 @@ def test_page_is_self_contained_escaped_and_puts_failures_first(tree):
     assert all(source.startswith("data:image/jpeg;base64,") for source in sources)
     assert not any(tag == "link" or "onerror" in attributes for tag, attributes in tags)
     assert [attributes for tag, attributes in tags if tag == "script"] == [{}]
-    assert files("dcedenoise.batching.quality").joinpath("page.js").read_text("utf-8") in texts
+    assert files("dcedenoise.batching.quality_page").joinpath("page.js").read_text("utf-8") in texts
     assert all(attributes["href"].startswith("#series") for _, attributes in tags if "href" in attributes)
     assert texts.index("ruined") < texts.index("0012") < texts.index(HOSTILE[1])
 

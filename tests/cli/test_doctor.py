@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from dcedenoise.cli import main
-from dcedenoise.cli.doctor import cases, comparison
-from dcedenoise.cli.doctor.cases import SMALL, Case
+from dcedenoise.cli.doctor import self_test
 from dcedenoise.cli.doctor.privacy import without_folders
+from dcedenoise.cli.doctor.self_test import SMALL, Case
 from dcedenoise.core.errors import BackendError
 from dcedenoise.devices import availability
 from dcedenoise.median.backends.cpu import CpuBackend
@@ -16,8 +16,8 @@ from dcedenoise.median.backends.cpu import CpuBackend
 
 @pytest.fixture(autouse=True)
 def tiny_phantoms(monkeypatch):
-    monkeypatch.setattr(cases, "SMALL", (Case(8, 53, slices=2, estimator="huber"),))
-    monkeypatch.setattr(cases, "FULL_SIZE", (Case(10, 53),))
+    monkeypatch.setattr(self_test, "SMALL", (Case(8, 53, slices=2, estimator="huber"),))
+    monkeypatch.setattr(self_test, "FULL_SIZE", (Case(10, 53),))
 
 
 @pytest.fixture
@@ -98,7 +98,7 @@ def test_a_failure_is_reported_and_the_rest_still_runs(consult, monkeypatch):
 
 def test_every_stage_is_compared_on_the_gpu(machine, consult, monkeypatch):
     one_of_each = {case.stage: case for case in SMALL}.values()
-    monkeypatch.setattr(cases, "SMALL", [case._replace(size=16, frames=8) for case in one_of_each])
+    monkeypatch.setattr(self_test, "SMALL", [case._replace(size=16, frames=8) for case in one_of_each])
     status, out = consult("--device", "1", "--quick")
     assert status == 0
     compared = re.findall(r"  ([a-z ]+): 16×16×8.*\n.*\n +cpu .*identical.*\n +cuda 1 .*identical", out)
@@ -107,7 +107,7 @@ def test_every_stage_is_compared_on_the_gpu(machine, consult, monkeypatch):
 
 @pytest.mark.parametrize("case", [case for case in SMALL if case.motion], ids=str)
 def test_the_phantoms_for_motion_are_moved_back(case):
-    found = comparison._run(case, case.scan(), comparison.Runner("auto"))[1]["motion"]
+    found = self_test._run(case, case.scan(), self_test.BackendChoice("auto"))[1]["motion"]
     centre = found[:, 2, :, case.size // 2, case.size // 2]
     np.testing.assert_allclose(centre[-1] - centre[0], 1.5, atol=0.3)
 
@@ -117,15 +117,15 @@ def test_the_phantoms_for_motion_are_moved_back(case):
     ("option", "blamed"), [("refine", "refinement"), ("motion", "rigid motion"), ("backend", "median")]
 )
 def test_the_stage_that_differs_is_named(consult, monkeypatch, option, blamed):
-    denoise = comparison.denoise
+    denoise = self_test.denoise
 
     def wrong_with_the_option(scan, **options):
         result = denoise(scan, **options)
         result.image[0, 0, 0, 0] += options["backend"] == "cpu" and bool(options.get(option))
         return result
 
-    monkeypatch.setattr(comparison, "denoise", wrong_with_the_option)
-    monkeypatch.setattr(cases, "SMALL", (Case(16, 8), Case(16, 8, refine=True), Case(16, 8, motion="rigid")))
+    monkeypatch.setattr(self_test, "denoise", wrong_with_the_option)
+    monkeypatch.setattr(self_test, "SMALL", (Case(16, 8), Case(16, 8, refine=True), Case(16, 8, motion="rigid")))
     status, out = consult("--quick")
     assert status == 1
     assert "in 1 of 256 voxels (image)" in out

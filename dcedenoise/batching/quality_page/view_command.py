@@ -13,17 +13,17 @@ from pathlib import Path
 from typing import Any
 
 from dcedenoise import io
-from dcedenoise.batching.equivalence import READING
 from dcedenoise.batching.jobs import Job
 from dcedenoise.batching.ledger import Record
 from dcedenoise.batching.outcomes import Outcome
+from dcedenoise.batching.review import recorded_reading
 from dcedenoise.core.errors import InputError
 from dcedenoise.core.options import DEFAULTS
 
 _PLAIN = frozenset(string.ascii_letters + string.digits + "/._- ")
 
 
-class Commands:
+class ViewCommands:
     def __init__(self, outcomes: Sequence[Outcome]) -> None:
         seen: set[Path] = set()
         self._crowded: set[Path] = set()  # the folders that may hold more than one series
@@ -34,7 +34,7 @@ class Commands:
 
     def view(self, job: Job, record: Record) -> str:
         """With whole paths, so that it runs in any folder, and every option, since an .npy records none."""
-        reading = {name: value for name, value in record.settings.items() if name in READING}
+        reading = recorded_reading(record)
         usual = DEFAULTS.settings()
         flags = {"series": self._number(job, reading), **reading}
         flags |= {name: value for name, value in record.settings.items() if value != usual.get(name, value)}
@@ -48,7 +48,7 @@ class Commands:
         labels: Any = job.mask.label if job.mask else None
         for label in labels if isinstance(labels, Iterable) and not isinstance(labels, str) else [labels]:
             words += _flag("label", label)
-        return " ".join(["dcedenoise view", *map(quoted, words)])
+        return " ".join(["dcedenoise view", *map(_quoted, words)])
 
     def _number(self, job: Job, reading: dict[str, Any]) -> int | None:
         """For --series, if the folder offers a choice. It is not the number that the series has within ROOT."""
@@ -70,7 +70,7 @@ def _flag(name: str, value: Any) -> Iterator[str]:
         yield from [f"{flag}={word}"] if word.startswith("-") else [flag, word]
 
 
-def quoted(word: str) -> str:
+def _quoted(word: str) -> str:
     """As one word of the usual shell, in which nothing is run or expanded: PowerShell on Windows, else bash or zsh."""
     if os.name == "nt":  # PowerShell also takes the four curly single quotes for '
         return (

@@ -1,4 +1,4 @@
-"""Tries GPUs in a process of its own. A context in the batch's parent would hold their memory to its end."""
+"""Try the GPUs in a separate process. A CUDA context in the batch's parent would hold GPU memory until it ends."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from dcedenoise.median import backends
 
 def faults(devices: Sequence[int]) -> list[BackendError]:
     """One for each GPU on which the cuda back end does not start."""
-    command = [sys.executable, "-P", "-c", f"import {__name__} as probe; probe.main({list(map(int, devices))})"]
+    command = [sys.executable, "-P", "-c", f"import {__name__} as check; check.main({list(map(int, devices))})"]
     done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, env=child_environment())
     if done.returncode:
         death = (
@@ -26,7 +26,7 @@ def faults(devices: Sequence[int]) -> list[BackendError]:
 
 
 def main(devices: Sequence[int]) -> None:
-    """The process itself."""
+    """What the separate process runs."""
     messages = []
     for device in devices:
         try:

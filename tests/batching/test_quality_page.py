@@ -17,7 +17,7 @@ from PIL import Image
 
 import dcedenoise
 from dcedenoise import io, phantom
-from dcedenoise.batching.quality.thumbnails import Portrait
+from dcedenoise.batching.quality_page.preview import Preview
 from dcedenoise.cli import main
 from dcedenoise.core.options import Options
 from dcedenoise.pipeline import Pipeline
@@ -29,9 +29,9 @@ TRUTH = phantom.head(96, 16).truth
 def assess(data, affine=None):
     pipeline = Pipeline(data, Options(max_size=29))
     pipeline.volume.series.affine = affine
-    portrait = Portrait(pipeline.volume.series)
-    pipeline.run([portrait.add])
-    return portrait
+    preview = Preview(pipeline.volume.series)
+    pipeline.run([preview.add])
+    return preview
 
 
 def test_ct_without_a_unit_gets_a_soft_tissue_window():

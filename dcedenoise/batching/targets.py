@@ -12,7 +12,7 @@ from dcedenoise.batching.fingerprints import digest_of_lines
 from dcedenoise.batching.jobs import Job
 from dcedenoise.io.formats import format_named, stem_of
 
-_TAG_DIGITS = 8  # enough for the few namesakes of one folder
+_TAG_DIGITS = 8  # enough for the few series of one name in a folder
 
 
 def assign_targets(jobs: list[Job], recorded: Collection[str]) -> list[Job]:
@@ -32,30 +32,30 @@ def assign_targets(jobs: list[Job], recorded: Collection[str]) -> list[Job]:
         is_crowded = any(PurePosixPath(f"{place}{suffix}") in taken for suffix in beside)
         return not place.name or sharers[place] > 1 or place in enclosing or is_crowded
 
-    wishes = [
+    preferences = [
         place / f"series{_series_number(job)}" if is_shared(job, place) else place
         for job, place in zip(jobs, places, strict=True)
     ]
-    wishers = Counter(wishes)
+    counts = Counter(preferences)
     named = []
-    for job, place, wish in zip(jobs, places, wishes, strict=True):
-        clashes = wish != place and (wishers[wish] > 1 or wish in taken)
-        named.append(replace(job, target=f"{wish}-{_tag(job)}" if clashes else str(wish)))
+    for job, place, preferred in zip(jobs, places, preferences, strict=True):
+        clashes = preferred != place and (counts[preferred] > 1 or preferred in taken)
+        named.append(replace(job, target=f"{preferred}-{_tag(job)}" if clashes else str(preferred)))
     return _converted(named, enclosing)
 
 
 def _converted(jobs: list[Job], folders: Collection[PurePosixPath]) -> list[Job]:
     """The new format's suffix replaces the old. If names then clash, a file keeps both and a folder is tagged."""
 
-    def wish(job: Job) -> str:
+    def preferred(job: Job) -> str:
         if job.is_folder or not job.new_suffix:
             return job.target + job.new_suffix
         return str(PurePosixPath(job.target).with_name(stem_of(job.target) + job.new_suffix))
 
-    claims = Counter(name for job in jobs for name in {wish(job), job.target + job.new_suffix})
+    claims = Counter(name for job in jobs for name in {preferred(job), job.target + job.new_suffix})
     named = []
     for job in jobs:
-        target = wish(job)
+        target = preferred(job)
         if job.new_suffix and (claims[target] > 1 or PurePosixPath(target) in folders):
             target = job.target + (f"-{_tag(job)}" if job.is_folder else "") + job.new_suffix
         named.append(replace(job, target=target))
@@ -70,6 +70,6 @@ def _series_number(job: Job) -> str:
 
 
 def _tag(job: Job) -> str:
-    """Tells namesakes apart without a word from their headers."""
+    """A hash that tells series of the same name apart, and reveals no text from their headers."""
     names = sorted(os.path.relpath(file, job.candidate.folder) for file in job.files)
     return digest_of_lines([names[0], str(job.candidate.shape and job.candidate.shape[2:])])[:_TAG_DIGITS]
