@@ -9,7 +9,7 @@ from pathlib import Path
 from PIL import Image
 
 import dcedenoise
-from dcedenoise.inspection.study import Study
+from dcedenoise.inspection.comparison import MemoryComparison
 from dcedenoise.inspection.web.routes import Routes
 from dcedenoise.inspection.web.server import Server
 
@@ -28,7 +28,7 @@ def draw_viewer(series: dcedenoise.Series, output: Path) -> None:
     """It needs playwright and chromium."""
     from playwright.sync_api import sync_playwright
 
-    routes = Routes(Study(dcedenoise.denoise(series, refine=True)))
+    routes = Routes(MemoryComparison(dcedenoise.denoise(series, refine=True)))
     with Server() as server, sync_playwright() as playwright:
         threading.Thread(target=server.serve, args=(routes,), daemon=True).start()
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))

@@ -11,14 +11,14 @@ from PIL import Image
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 
-from dcedenoise.napari.runner import Runner
+from dcedenoise.napari.runner import TaskRunner
 
 ROOT = Path(__file__).resolve().parents[1]
 VOXEL = (101, 52)  # in the tumour's rim, whose shape the neighbourhood follows
 FRAME = 16
 
 
-def wait_for(runner: Runner) -> None:
+def wait_for(runner: TaskRunner) -> None:
     while runner.is_busy:
         QTest.qWait(20)
     QTest.qWait(200)  # for the layout and the drawing

@@ -11,7 +11,7 @@ from dcedenoise.core.options import Options
 from dcedenoise.core.series import Series
 from dcedenoise.core.stages import DenoisedSlice
 from dcedenoise.core.store import SeriesStore
-from dcedenoise.inspection.perfusion import save_figure
+from dcedenoise.inspection.figure.perfusion_sheet import save_figure
 from dcedenoise.workflow.files import Report
 from dcedenoise.workflow.perfusion.driver import denoising_options, perfusion_to
 from dcedenoise.workflow.perfusion.folder import PerfusionFolder
@@ -29,12 +29,12 @@ class PerfusionStep:
             self._series = mark_filled(series, options)
         except InputError as error:
             self.problem = error
-        # The batch's result will not do if it leaves out the artery (AIF), or takes filled-in samples for measured ones.
+        # The batch's result cannot be used if it leaves out the AIF, or if it treats filled-in samples as measured.
         needs_own_denoising = denoising_options(options) is not options or self._series is not series
         self._denoised = None if self.problem or needs_own_denoising else SeriesStore(series)
 
     def keep(self, done: DenoisedSlice) -> None:
-        """Store the slice before it is rounded to the output's integers, which would distort a faint enhancement."""
+        """Store the slice before it is rounded to integers, which would distort a faint enhancement."""
         if self._denoised:
             self._denoised.write_slice(done.z, done.slab)
 

@@ -46,8 +46,8 @@ def open_saved(args: argparse.Namespace, series: Series) -> SavedResult:
 
 
 def denoise_now(series: Series, options: Options) -> Comparison:
-    from dcedenoise.inspection.sharing import shared
-    from dcedenoise.inspection.study import Study
+    from dcedenoise.inspection.comparison import MemoryComparison
+    from dcedenoise.inspection.shared_reading import thread_safe
 
     with arguments.progress_bar() as progress:
-        return Study(denoising.run(series, options, progress), shared(series))
+        return MemoryComparison(denoising.run(series, options, progress), thread_safe(series))

@@ -13,7 +13,7 @@ from dcedenoise.cli.terminal import tell
 from dcedenoise.core.series import Series
 from dcedenoise.inspection import display
 from dcedenoise.inspection.report import report
-from dcedenoise.inspection.saved import SavedStudy
+from dcedenoise.inspection.saved_comparison import SavedComparison
 from dcedenoise.io.atomic import staged
 from dcedenoise.io.destination import check_destination
 from dcedenoise.io.messages import refusal
@@ -65,17 +65,17 @@ def run(args: argparse.Namespace) -> int:
         if args.output:  # staged now, so that a folder that cannot be written is known before the long work
             _check_output(args, [series, saved.result] if saved else [series])
             built = stack.enter_context(staged(args.output, overwrite=args.force))
-        study = SavedStudy(saved) if saved else comparing.denoise_now(series, options)
-        study.prepare()
-        found = study.neighbourhood(voxel)
-        tell(report(study, found))
-        verdict = study.verdict(found)
-        for doubt in study.doubts or ([verdict.words] if verdict.differs else []):
+        comparison = SavedComparison(saved) if saved else comparing.denoise_now(series, options)
+        comparison.prepare()
+        found = comparison.neighbourhood(voxel)
+        tell(report(comparison, found))
+        verdict = comparison.verdict(found)
+        for doubt in comparison.doubts or ([verdict.words] if verdict.differs else []):
             warnings.warn(f"{args.result}: {doubt}", stacklevel=1)
         if args.output:
-            from dcedenoise.inspection.figure import draw  # matplotlib is slow to import
+            from dcedenoise.inspection.figure.voxel_sheet import draw  # matplotlib is slow to import
 
-            _save(draw(study, voxel, frame, window), built)
+            _save(draw(comparison, voxel, frame, window), built)
     if args.output:
         tell(f"\nWrote {args.output}")
     return 0

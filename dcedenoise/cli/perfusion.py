@@ -75,7 +75,7 @@ def _add_settings(group: argparse._ArgumentGroup) -> None:
 
 def run(args: argparse.Namespace) -> int:
     # Not at the top, where the other commands would wait for SciPy and matplotlib.
-    from dcedenoise.inspection.perfusion import save_figure
+    from dcedenoise.inspection.figure.perfusion_sheet import save_figure
     from dcedenoise.workflow.perfusion.driver import perfusion_to
     from dcedenoise.workflow.perfusion.folder import PerfusionFolder
     from dcedenoise.workflow.perfusion.given import read_given

@@ -42,7 +42,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from dcedenoise.inspection.figure.tissue_classes import save  # matplotlib is slow to import
+    from dcedenoise.inspection.figure.class_sheet import save  # matplotlib is slow to import
 
     started = time.perf_counter()
     series = arguments.open_input(args)

@@ -58,7 +58,7 @@ def tell(text: str, stream: TextIO | None = None) -> None:
 
 @contextmanager
 def session() -> Iterator[None]:
-    """Streams that survive a closed pipe, warnings as plain lines, and cleaning up on SIGTERM and SIGHUP. All undone after."""
+    """While it lasts, streams survive a closed pipe, warnings are plain lines, and SIGTERM and SIGHUP clean up."""
     with ExitStack() as stack:
         out: Any = _SafeStream(sys.stdout)
         err: Any = _SafeStream(sys.stderr)

@@ -43,24 +43,24 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
 def run(args: argparse.Namespace) -> int:
     # Imported here, so that the other commands start without matplotlib.
     from dcedenoise.inspection.comparison import Comparison
-    from dcedenoise.inspection.saved import SavedStudy
+    from dcedenoise.inspection.saved_comparison import SavedComparison
     from dcedenoise.inspection.web.routes import Routes
     from dcedenoise.inspection.web.server import Server
 
     series = arguments.open_input(args)
     perfusion = args.perfusion or (args.result and _perfusion_beside(args.result, series))
     with Server(args.port) as server:
-        study: Comparison
+        comparison: Comparison
         if args.result:
-            study = SavedStudy(comparing.open_saved(args, series))
+            comparison = SavedComparison(comparing.open_saved(args, series))
         else:
             options = arguments.options_from(args, series)
             _check_folders(perfusion, args.classes, series)
             if not options.motion:  # a correction keeps its own copy
                 _ = series.data  # kept in memory, so that moving through the slices never waits for files
-            study = comparing.denoise_now(series, options)
-        routes = Routes(study, perfusion, args.classes)
-        for note in filter(None, [*series.notes, study.correction]):
+            comparison = comparing.denoise_now(series, options)
+        routes = Routes(comparison, perfusion, args.classes)
+        for note in filter(None, [*series.notes, comparison.correction]):
             tell(f"note: {note}")
         for doubt in routes.doubts:
             warnings.warn(doubt, stacklevel=1)

@@ -40,10 +40,10 @@ def plot_voxel(
         >>> figure = dcedenoise.plot_voxel(result, (80, 60), window="brain")
         >>> figure.savefig("voxel.png")
     """
-    from dcedenoise.inspection.figure import draw  # matplotlib is slow to import, and most runs never draw
-    from dcedenoise.inspection.study import Study
+    from dcedenoise.inspection.comparison import MemoryComparison
+    from dcedenoise.inspection.figure.voxel_sheet import draw  # matplotlib is slow to import
 
     if isinstance(result, Result):
         result, order = in_our_order(result)
         voxel = order.sorted(voxel)
-    return draw(Study(result), voxel, frame, window)
+    return draw(MemoryComparison(result), voxel, frame, window)

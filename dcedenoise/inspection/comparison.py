@@ -1,4 +1,4 @@
-"""A result and its input as the figure and the page need them: four-dimensional, on the host, slice by slice."""
+"""A denoising result beside its input, as the figure and the page need them: 4D, on the host, slice by slice."""
 
 from __future__ import annotations
 
@@ -10,18 +10,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dcedenoise.core.errors import InputError
 from dcedenoise.core.inputs import CheckedInput
 from dcedenoise.core.motion import Motion
 from dcedenoise.core.options import Options
 from dcedenoise.core.series import Invalid, Series, Slab
+from dcedenoise.denoising import Result, pipeline_of
+from dcedenoise.devices.transfer import on_host
 from dcedenoise.inspection.orientation import orient
 from dcedenoise.io.messages import printable
 from dcedenoise.median.neighbourhood import Neighbourhood
 from dcedenoise.workflow.motion_files import correction_note
 
-_AIR = (-1100, -900)
+_AIR = (-1100, -900)  # HU
 _FRAMES_NAMED = 8  # more would not fit a line of the figure's caption
-
 Voxel = tuple[int, int, int]
 
 
@@ -56,7 +58,7 @@ class Verdict(NamedTuple):
 
 
 def looks_like_ct(unit: str, images: np.ndarray) -> bool:
-    """Arrays and most NIfTI files state no unit, but air near −1000 beside tissue gives Hounsfield units away."""
+    """Arrays and most NIfTI files state no unit, but air near −1000 beside tissue indicates Hounsfield units."""
     if unit:
         return unit == "HU"
     image = images[len(images) // 2]
@@ -72,7 +74,7 @@ def name_frames(frames: Sequence[int]) -> str:
 
 
 class Comparison(ABC):
-    """`Study` is one for a result in memory, and `SavedStudy` for one in files."""
+    """The base of `MemoryComparison`, for a result in memory, and `SavedComparison`, for one in files."""
 
     has_maps = True  # if not, a slice's size says only whether a voxel changed, and its noise is a guess
     provenance = ""  # the words before the options in the title
@@ -96,14 +98,14 @@ class Comparison(ABC):
     @property
     @abstractmethod
     def sizes(self) -> list[int]:
-        """Of the neighbourhoods at which growth pauses for a test."""
+        """The neighbourhood sizes at which growth pauses for a test."""
 
     @abstractmethod
     def neighbourhood(self, voxel: Voxel) -> Neighbourhood: ...
 
     @abstractmethod
     def _denoised(self, z: int) -> np.ndarray:
-        """(T, H, W)."""
+        """One denoised slice, (T, H, W)."""
 
     @abstractmethod
     def _maps(self, z: int, original: np.ndarray, denoised: np.ndarray) -> Sequence[np.ndarray]:
@@ -126,7 +128,7 @@ class Comparison(ABC):
 
     @property
     def input_name(self) -> str:
-        """Of what the denoising started from."""
+        """The label of the images that the denoising started from."""
         return "corrected" if self.motion else "original"
 
     @property
@@ -145,7 +147,7 @@ class Comparison(ABC):
         return None if self.series.times is None else self.series.times[:, z]
 
     def filled_frames(self, voxel: Voxel) -> list[int]:
-        """Those in which the voxel's tissue had left the scan."""
+        """The frames in which the voxel's tissue had moved out of the scan."""
         z, row, column = voxel
         return np.flatnonzero(self.plane(z).having(Invalid.FILLED, ..., row, column)).tolist()
 
@@ -169,7 +171,7 @@ class Comparison(ABC):
 
     @abstractmethod
     def _part(self, z: int, frame: int, rows: range, columns: range) -> np.ndarray:
-        """Of a denoised image. The ranges may end beyond it."""
+        """A rectangle of a denoised image. The ranges may end beyond it."""
 
     def _plane(self, z: int, series: Series) -> ShownSlice:
         slab, denoised = series.read_slab(z, z + 1), self._denoised(z)
@@ -181,3 +183,35 @@ class Comparison(ABC):
         """(T, H, W) as they were scanned, with NaN where there is nothing to show."""
         slab = (self.scanned or self.series).read_slab(z, z + 1)
         return np.where(slab.measured(), slab.values, np.nan)[:, 0]
+
+
+class MemoryComparison(Comparison):
+    """A result that was just made, and is in memory."""
+
+    def __init__(self, result: Result, scanned: Series | None = None) -> None:
+        """With `scanned`, the input as it was read, a correction can be compared with it."""
+        if not isinstance(result, Result):
+            raise InputError(f"The result is a {type(result).__name__}. Give what dcedenoise.denoise returned.")
+        self._result, self._pipeline = result, pipeline_of(result)
+        super().__init__(self._pipeline.volume.series, self._pipeline.options, result.motion, scanned)
+
+    @property
+    def sizes(self) -> list[int]:
+        return self._pipeline.procedure.plan.sizes.tolist()
+
+    def neighbourhood(self, voxel: Voxel) -> Neighbourhood:
+        return self._result.neighbourhood(voxel)
+
+    @property
+    def _image(self) -> Any:
+        return self._result.image.reshape(self.shape)
+
+    def _denoised(self, z: int) -> np.ndarray:
+        return on_host(self._image[:, z])
+
+    def _part(self, z: int, frame: int, rows: range, columns: range) -> np.ndarray:
+        return on_host(self._image[frame, z, rows.start : rows.stop, columns.start : columns.stop])
+
+    def _maps(self, z: int, original: np.ndarray, denoised: np.ndarray) -> Sequence[np.ndarray]:
+        result = self._result
+        return [on_host(array.reshape(self.shape[1:])[z]) for array in (result.size, result.stop, result.sigma)]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 _LETTERS = ("LR", "PA", "IS")  # towards minus and plus on each RAS axis
-_OBLIQUE = 0.35  # a direction cosine above this earns a second letter
+_OBLIQUE = 0.35  # a direction cosine above this adds a second letter
 
 
 class Orientation(NamedTuple):

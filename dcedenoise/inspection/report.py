@@ -16,29 +16,30 @@ def voxels(count: int) -> str:
     return f"{count} voxel{'' if count == 1 else 's'}"
 
 
-def summary(study: Comparison, found: Neighbourhood) -> str:
+def summary(comparison: Comparison, found: Neighbourhood) -> str:
     """How many voxels made the value, why no more did, and which samples the scan did not see."""
-    if filled := study.filled_frames(found.voxel):
-        return f"{_growth(study, found)} The voxel had left the scan in {name_frames(filled)}, and is filled in there."
-    return _growth(study, found)
+    growth = _growth(comparison, found)
+    if filled := comparison.filled_frames(found.voxel):
+        return f"{growth} The voxel had left the scan in {name_frames(filled)}, and is filled in there."
+    return growth
 
 
-def _growth(study: Comparison, found: Neighbourhood) -> str:
+def _growth(comparison: Comparison, found: Neighbourhood) -> str:
     if not found.size:
         return found.reason
     slices = len(set(found.members[:, 0].tolist()))
     spread = f" in {slices} slices" if slices > 1 else ""
-    if study.verdict(found).differs:
+    if comparison.verdict(found).differs:
         return f"These options give a neighbourhood of {voxels(found.size)}{spread}. {found.reason}"
-    made = "the pilot" if study.refined else "this curve"
+    made = "the pilot" if comparison.refined else "this curve"
     return f"{voxels(found.size)}{spread} made {made}. {found.reason}"
 
 
-def report(study: Comparison, found: Neighbourhood) -> str:
+def report(comparison: Comparison, found: Neighbourhood) -> str:
     """The summary, the rings and every test, as lines of text."""
-    lines = ["Voxel {},{},{} (slice, row, column)".format(*found.voxel), summary(study, found)]
-    lines += filter(None, [study.verdict(found).words, study.correction])
-    if study.refined:
+    lines = ["Voxel {},{},{} (slice, row, column)".format(*found.voxel), summary(comparison, found)]
+    lines += filter(None, [comparison.verdict(found).words, comparison.correction])
+    if comparison.refined:
         lines.append(FIRST_STAGE)
     if not found.size:
         return "\n".join(lines)
@@ -50,7 +51,10 @@ def report(study: Comparison, found: Neighbourhood) -> str:
     if len(found.failed_ring):
         lines.append(f"{len(found.rings):4}  {len(found.failed_ring):6}  failed")
     if found.tests:
-        lines += ["", "ring  against rings  time blocks  statistic   critical" + (study.unit and f"  ({study.unit})")]
+        lines += [
+            "",
+            "ring  against rings  time blocks  statistic   critical" + (comparison.unit and f"  ({comparison.unit})"),
+        ]
     for test in found.tests:
         against = f"0-{test.against}" if test.against else "0"
         numbers = f"{test.blocks:11}  {test.statistic:#9.4g}  {test.critical:#9.4g}"

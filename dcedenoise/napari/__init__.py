@@ -1,4 +1,4 @@
-"""The napari plugin: a reader and a widget, on the public interface alone. Its manifest is ../napari.yaml."""
+"""The napari plugin: a reader and a widget on the public interface and `core.tasks`. Its manifest is ../napari.yaml."""
 
 from dcedenoise.napari.opening import as_layer
 

@@ -14,8 +14,7 @@ import numpy as np
 from napari.layers import Image
 
 from dcedenoise import Series
-from dcedenoise.napari.grid import ORDER, Grid
-from dcedenoise.napari.scan import Record, Scan
+from dcedenoise.napari.layer_data import ORDER, LayerGrid, LayerRecord, Scan
 
 _MOST_SAMPLES_READ_AT_ONCE = 2**26  # 256 MB as float32: a few seconds of reading
 _SLICES_KEPT = 4  # with all their frames, so that playing and stepping back read nothing
@@ -48,7 +47,7 @@ def as_layer(series: Series, name: str | None = None) -> Image:
         **{key: values[-len(axes) :] for key, values in _placement(series).items()},
     )
     layer.contrast_limits_range = extremes
-    layer.metadata.update(Record(Scan(series, Grid.of(layer, axes)), layer.data).metadata)
+    layer.metadata.update(LayerRecord(Scan(series, LayerGrid.of(layer, axes)), layer.data).metadata)
     return layer
 
 
@@ -107,7 +106,7 @@ def _interval(times: np.ndarray | None) -> float | None:
 
 
 def _window(frames: np.ndarray, unit: str) -> tuple[tuple[float, float], tuple[float, float]]:
-    """The grey window, and how far its slider reaches. In CT the greys go to soft tissue."""
+    """The grey window, and how far its slider reaches. For CT, the window covers soft tissue."""
     values = finite_sample(frames)
     if not values.size:
         return (0, 1), (0, 1)

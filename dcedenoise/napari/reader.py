@@ -11,8 +11,8 @@ from napari.utils.notifications import show_error, show_info
 
 from dcedenoise import DcedenoiseError, InputError, Series
 from dcedenoise.io import Candidate, Survey, describe, survey
-from dcedenoise.napari.messages import counted, in_plain_words
 from dcedenoise.napari.opening import as_layer
+from dcedenoise.napari.wording import counted, in_plain_words
 
 # In these, what we cannot read is more likely a photograph or a microscope's stack than a damaged scan.
 _GENERAL_FORMATS = ("TIFF", "PNG", "npy", "frames")

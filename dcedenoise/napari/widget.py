@@ -1,4 +1,4 @@
-"""The dock widget, which joins the forms, the tasks and napari's layers."""
+"""The dock widget, which joins the forms, the actions and napari's layers."""
 
 from __future__ import annotations
 
@@ -13,21 +13,19 @@ from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import QApplication, QFrame, QScrollArea, QTabWidget, QVBoxLayout, QWidget
 
 from dcedenoise import InputError
-from dcedenoise.napari import tasks
-from dcedenoise.napari.chart import Chart
+from dcedenoise.core.tasks import Task
+from dcedenoise.napari import actions
 from dcedenoise.napari.clicks import Clicks
 from dcedenoise.napari.controls import Choice
-from dcedenoise.napari.forms import ClassesForm, DenoiseForm, PerfusionForm, SaveForm
-from dcedenoise.napari.regions import Region
-from dcedenoise.napari.results import look_of
-from dcedenoise.napari.runner import Job, Runner
-from dcedenoise.napari.saving import ask_destination, saving
-from dcedenoise.napari.scale import Scale, is_map
-from dcedenoise.napari.scan import Scan, record_of
-from dcedenoise.napari.source import SourceForm, is_series
-from dcedenoise.napari.status import Status
+from dcedenoise.napari.forms import ClassesForm, DenoiseForm, PerfusionForm, SaveForm, SourceForm, is_series
+from dcedenoise.napari.layer_data import Scan, record_of
+from dcedenoise.napari.painted_regions import PaintedRegion
+from dcedenoise.napari.readouts import Chart, ColourScale, Status, is_map
+from dcedenoise.napari.result_layers import look_of
+from dcedenoise.napari.runner import TaskRunner
+from dcedenoise.napari.wording import in_plain_words
 
-Work = Callable[[Job], tasks.Outcome]
+Work = Callable[[Task], actions.ActionResult]
 _WIDTH = 365  # pixels that the forms need, beside a scroll bar
 _CHANGES_OF_SCALE = ("visible", "reordered", "contrast_limits", "colormap", "gamma")
 
@@ -46,10 +44,10 @@ class Widget(QScrollArea):
         )
         self.denoising, self.perfusion = DenoiseForm(), PerfusionForm()
         self.classes, self.saving = ClassesForm(), SaveForm()
-        self.scale = Scale()
+        self.scale = ColourScale()
         self._lay_out()
 
-        self.runner, self.clicks = Runner(self), Clicks(self._viewer, self.source, self.chart)
+        self.runner, self.clicks = TaskRunner(self), Clicks(self._viewer, self.source, self.chart)
         self._working_on: Layer | None = None
         self._shown: Layer | None = None
         self.runner.advanced.connect(self.status.advance)
@@ -147,51 +145,53 @@ class Widget(QScrollArea):
             self.clicks.forget()
 
     def _reveal_chart(self) -> None:
-        """On a small screen it lies below the fold."""
+        """On a small screen it must be scrolled into view."""
         for _ in ("chart", "page", "scroll area"):  # each one's new size changes the next
             QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
         self.ensureWidgetVisible(self.chart, 0, 0)
 
     def _region(self, choice: Choice, scan: Scan, role: str) -> Any:
         chosen = choice.chosen
-        return Region(chosen, scan.grid, role, may_repeat=role == "mask") if isinstance(chosen, Labels) else chosen
+        return (
+            PaintedRegion(chosen, scan.grid, role, may_repeat=role == "mask") if isinstance(chosen, Labels) else chosen
+        )
 
     def _denoise(self) -> Work:
         scan = self.source.scan()
         options = self.denoising.options() | {"mask": self._region(self.region, scan, "mask")}
-        return partial(tasks.denoising, scan, options, look_of(self.source.layer.chosen))
+        return partial(actions.denoising, scan, options, look_of(self.source.layer.chosen))
 
     def _correct(self) -> Work:
         scan, options = self.source.scan(), self.denoising.motion_options()
         if options["motion"] is None:
             raise InputError("Choose the kind of “Motion” first: rigid for a head, or deformable for breathing.")
-        return partial(tasks.correcting, scan, options, look_of(self.source.layer.chosen))
+        return partial(actions.correcting, scan, options, look_of(self.source.layer.chosen))
 
     def _map(self) -> Work:
         scan, form = self.source.scan(needs_times=True), self.perfusion
         choices = {"mask": self.region, "artery": form.artery, "vein": form.vein}
         regions = {role: self._region(choice, scan, role) for role, choice in choices.items()}
-        return partial(tasks.mapping, scan, regions | {"model": form.model.chosen, "baseline": form.baseline.given})
+        return partial(actions.mapping, scan, regions | {"model": form.model.chosen, "baseline": form.baseline.given})
 
     def _group(self) -> Work:
         scan = self.source.scan()
         options = {"mask": self._region(self.region, scan, "mask"), "tolerance": self.classes.tolerance.given}
-        return partial(tasks.grouping, scan, options)
+        return partial(actions.grouping, scan, options)
 
     def _save(self) -> None:
         layer = self.saving.layer.chosen
         if layer is None or (record := record_of(layer)) is None:
-            self.status.complain(InputError("There is no result to save. Denoise a series or make maps first."))
-        elif destination := ask_destination(self, record):
+            self.status.complain("There is no result to save. Denoise a series or make maps first.")
+        elif destination := self.saving.ask_destination(record):
             if layer is self.source.layer.chosen:  # with a frame interval that was entered since
                 record = replace(record, scan=self.source.scan())
-            self._start("Saving…", lambda: partial(saving, record, *destination), may_cancel=False)
+            self._start("Saving…", lambda: partial(actions.saving, record, *destination), may_cancel=False)
 
     def _start(self, doing: str, prepare: Callable[[], Work], *, may_cancel: bool = True) -> None:
         try:
             work = prepare()
         except InputError as error:
-            self.status.complain(error)
+            self.status.complain(in_plain_words(error))
             return
         self._working_on = self.source.layer.chosen if may_cancel else None
         self.tabs.setEnabled(False)
@@ -202,16 +202,17 @@ class Widget(QScrollArea):
         self.runner.cancel()
         self.status.begin("Cancelling…", may_cancel=False)
 
-    def _finish(self, job: Job) -> None:
+    def _finish(self, task: Task[actions.ActionResult]) -> None:
         self._working_on = None
         self.tabs.setEnabled(True)
         self.status.end("Cancelled.")
-        if job.is_cancelled:
+        if task.is_cancelled:
             return
-        if job.error is not None:
-            self.status.complain(job.error)
+        if task.status.state == "failed":
+            self.status.complain(task.status.problem)
             return
-        outcome: tasks.Outcome = job.value
+        assert task.value
+        outcome = task.value
         self._add(outcome.layers())
         self.status.end(outcome.summary, outcome.warnings)
         if outcome.curves:

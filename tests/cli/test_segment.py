@@ -11,7 +11,7 @@ import dcedenoise
 from dcedenoise import phantom
 from dcedenoise.cli import main
 from dcedenoise.core.series import Slab
-from dcedenoise.inspection.figure.tissue_classes import draw, save
+from dcedenoise.inspection.figure.class_sheet import draw, save
 from tests.analysis.classes.tissues import five, noisy, share_right
 
 TRUTH, TISSUES = five(20, slices=2, size=56)

@@ -7,7 +7,7 @@ import pytest
 
 import dcedenoise
 from dcedenoise.cli import main
-from dcedenoise.inspection.study import Study
+from dcedenoise.inspection.comparison import MemoryComparison
 from dcedenoise.inspection.web.routes import Routes
 from dcedenoise.inspection.web.server import Server
 from tests.inspection import scenes
@@ -60,7 +60,7 @@ def serve():
 
         def start(result):
             server = stack.enter_context(Server())
-            routes = result if isinstance(result, Routes) else Routes(Study(result))
+            routes = result if isinstance(result, Routes) else Routes(MemoryComparison(result))
             threading.Thread(target=server.serve, args=(routes,), daemon=True).start()
             stack.callback(server.shutdown)
             return server

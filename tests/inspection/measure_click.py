@@ -8,7 +8,7 @@ from playwright.sync_api import sync_playwright
 
 import dcedenoise
 from dcedenoise import phantom
-from dcedenoise.inspection.study import Study
+from dcedenoise.inspection.comparison import MemoryComparison
 from dcedenoise.inspection.web.routes import Routes
 from dcedenoise.inspection.web.server import Server
 
@@ -26,7 +26,7 @@ def main():
     result = dcedenoise.denoise(phantom.scan(phantom.head(512, 53).truth))
     milliseconds = []
     with Server() as server, sync_playwright() as playwright:
-        threading.Thread(target=server.serve, args=(Routes(Study(result)),), daemon=True).start()
+        threading.Thread(target=server.serve, args=(Routes(MemoryComparison(result)),), daemon=True).start()
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1440, "height": 850})
         page.goto(server.url)

@@ -7,8 +7,7 @@ import pytest
 
 import dcedenoise
 from dcedenoise.cli import main
-from dcedenoise.inspection.comparison import name_frames
-from dcedenoise.inspection.study import Study
+from dcedenoise.inspection.comparison import MemoryComparison, name_frames
 from dcedenoise.inspection.web.routes import Routes
 from tests.inspection import scenes
 from tests.workflow import moving
@@ -39,13 +38,15 @@ def test_inspect_names_the_reference_and_the_samples_that_were_filled(tmp_path, 
 def test_frames_that_were_not_aligned_are_named():
     data = dcedenoise.read(Path(__file__).parents[2] / "data_samples/head").data[:12, 0]
     data[7] = data[7].T.copy()
-    assert Study(dcedenoise.denoise(data, motion="rigid", max_size=5)).correction.endswith("Not aligned: frame 7.")
+    assert MemoryComparison(dcedenoise.denoise(data, motion="rigid", max_size=5)).correction.endswith(
+        "Not aligned: frame 7."
+    )
     assert name_frames(range(10)) == "frames 0, 1, 2, 3, 4, 5, 6, 7 and 2 more"
 
 
 def test_the_page_says_that_it_shows_the_corrected_series(browser, serve, corrected):
     with browser.new_page(viewport={"width": 1300, "height": 800}) as page:
-        page.goto(serve(Routes(Study(corrected, scenes.series_of(moving.scene())))).url)
+        page.goto(serve(Routes(MemoryComparison(corrected, scenes.series_of(moving.scene())))).url)
         page.wait_for_selector("#denoised[data-shows]")
         page.fill("#voxel", "39,20")
         page.press("#voxel", "Enter")

@@ -5,26 +5,25 @@ from scipy import ndimage
 import dcedenoise
 from dcedenoise import phantom
 from dcedenoise.inspection import display
-from dcedenoise.inspection.comparison import ShownSlice
+from dcedenoise.inspection.comparison import MemoryComparison, ShownSlice
+from dcedenoise.inspection.display import peak_frame
 from dcedenoise.inspection.orientation import Orientation, orient
-from dcedenoise.inspection.peak import peak_frame
-from dcedenoise.inspection.study import Study
 
 
 def test_an_array_in_hounsfield_units_opens_on_the_bolus_in_a_tissue_window():
     head = phantom.head(64, 16)
-    study = Study(dcedenoise.denoise(phantom.scan(head.truth), max_size=21))
-    frame = peak_frame(study.plane(0))
+    comparison = MemoryComparison(dcedenoise.denoise(phantom.scan(head.truth), max_size=21))
+    frame = peak_frame(comparison.plane(0))
     assert frame == np.argmax(head.truth[:, head.regions["artery"]].mean(axis=1))
-    low, high = display.fitted_window(study.plane(0), frame, study.is_ct).limits
+    low, high = display.fitted_window(comparison.plane(0), frame, comparison.is_ct).limits
     assert -200 < low < 20 and 80 < high < 400
 
 
 def test_other_data_get_a_window_at_their_own_scale():
     values = np.linspace(0, 2e-6, 32) + np.random.default_rng(0).normal(0, 1e-8, (4, 16, 32))
-    study = Study(dcedenoise.denoise(values, max_size=5))
-    assert not study.is_ct
-    assert display.fitted_window(study.plane(0), 0, False) == pytest.approx((1e-6, 2e-6), rel=0.1)
+    comparison = MemoryComparison(dcedenoise.denoise(values, max_size=5))
+    assert not comparison.is_ct
+    assert display.fitted_window(comparison.plane(0), 0, False) == pytest.approx((1e-6, 2e-6), rel=0.1)
 
 
 @pytest.mark.parametrize(

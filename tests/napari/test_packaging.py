@@ -15,7 +15,7 @@ from tests.requirements import PROJECT
 PACKAGE = Path(dcedenoise.__file__).parent
 
 
-def test_the_plugin_imports_only_public_names():
+def test_the_plugin_imports_only_public_names_and_the_task():
     public = {f"{module.__name__}.{name}" for module in (dcedenoise, io) for name in module.__all__}
     imported = set()
     for file in (PACKAGE / "napari").rglob("*.py"):
@@ -27,7 +27,7 @@ def test_the_plugin_imports_only_public_names():
                 imported |= {f"{node.module}.{alias.name}" for alias in node.names}
     ours = {name for name in imported if name.startswith("dcedenoise") and not name.startswith("dcedenoise.napari.")}
     assert "dcedenoise.denoise" in ours
-    assert ours <= public
+    assert ours - public == {"dcedenoise.core.tasks.Task"}  # the job runner that it shares with the viewer
 
 
 def test_the_library_and_its_commands_import_no_gui():

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import dcedenoise
-from dcedenoise.napari import tasks
+from dcedenoise.napari import actions
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ def paused(user, head, monkeypatch):
         finished.append(dcedenoise.denoise(data, progress=report, **options))
         return finished[0]
 
-    monkeypatch.setattr(tasks, "denoise", denoise)
+    monkeypatch.setattr(actions, "denoise", denoise)
     open_series(user.viewer, head)
     user.widget.denoising.run.click()
     wait_until(reached.is_set)
@@ -85,5 +85,5 @@ def test_errors_are_messages(user, monkeypatch):
     user.viewer.add_image(flat, axis_labels=tuple("tyx"), units=("s", "mm", "mm"))
     assert not user.press(widget.perfusion.run)
     assert user.trouble.startswith("No plausible artery") and "give “Artery”." in user.trouble
-    monkeypatch.setattr(tasks, "segment", lambda data, **options: 1 / 0)
+    monkeypatch.setattr(actions, "segment", lambda data, **options: 1 / 0)
     assert not user.press(widget.classes.run) and user.trouble.startswith("Unexpected ZeroDivisionError")

@@ -9,8 +9,8 @@ from qtpy.QtWidgets import QFileDialog
 
 import dcedenoise
 from dcedenoise.analysis.perfusion.models import MODELS
-from dcedenoise.napari import forms, saving
-from dcedenoise.napari.results import RINGS
+from dcedenoise.napari import forms
+from dcedenoise.napari.result_layers import RINGS
 
 VOXEL = (1, 30, 16)
 
@@ -72,7 +72,7 @@ def test_from_a_folder_to_saved_maps(user, head, series, save, tmp_path):
     assert np.array_equal(classes.data, dcedenoise.segment(expected).labels)
     assert all(lies_on(layer, raw) and layer.units == raw.units[-layer.ndim :] for layer in user.viewer.layers)
 
-    save(refined, tmp_path / "dicom", saving._FOLDER)
+    save(refined, tmp_path / "dicom", forms._FOLDER)
     save(refined, tmp_path / "refined")
     save(flow, tmp_path / "flow.nii")
     save(classes, tmp_path / "classes.nii")
@@ -93,7 +93,7 @@ def test_from_a_folder_to_saved_maps(user, head, series, save, tmp_path):
 
     save(refined, tmp_path / "refined")  # the dialog did not ask about refined.nii.gz
     assert "exists" in user.trouble and "--force" not in user.trouble
-    save(refined, head, saving._FOLDER)
+    save(refined, head, forms._FOLDER)
     assert "input" in user.trouble
 
 

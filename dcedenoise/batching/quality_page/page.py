@@ -189,7 +189,8 @@ def _details(entry: _Entry, commands: ViewCommands) -> str:
     if outcome.shape[0] < FEWEST_FRAMES:
         notes.append(f"With fewer than {FEWEST_FRAMES} frames, the residual is not tested for structure.")
     parts = [
-        f'<details class="{entry.kind}"><summary id="{entry.anchor}">{_escaped(outcome.label)}</summary><article><div><dl>',
+        f'<details class="{entry.kind}"><summary id="{entry.anchor}">{_escaped(outcome.label)}</summary>',
+        "<article><div><dl>",
         *(f"<dt>{name}<dd>{_escaped(value)}" for name, value in _facts(outcome).items()),
         "</dl>",
         motion_plot(record.motion) if record and record.motion else "",

@@ -19,9 +19,8 @@ from dcedenoise.core.motion import Motion
 from dcedenoise.core.series import Series
 from dcedenoise.core.stages import DenoisedSlice
 from dcedenoise.inspection.comparison import ShownSlice, looks_like_ct
-from dcedenoise.inspection.display import fitted_window, residual_limit
+from dcedenoise.inspection.display import fitted_window, peak_frame, residual_limit
 from dcedenoise.inspection.orientation import orient
-from dcedenoise.inspection.peak import peak_frame
 
 _SIDE = 320  # the longest side of a thumbnail, in pixels
 _JPEG_QUALITY = 92  # keeps the noise's grain, at a third of PNG's size

@@ -1,5 +1,1 @@
-"""The figure of one voxel. Importing this imports matplotlib, but never pyplot."""
-
-from dcedenoise.inspection.figure.sheet import draw
-
-__all__ = ["draw"]
+"""The figures of a voxel, a perfusion study and tissue classes. They import matplotlib, but never pyplot."""

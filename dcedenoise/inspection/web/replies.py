@@ -5,15 +5,17 @@ from __future__ import annotations
 import json
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl
 
 import numpy as np
 
 from dcedenoise.core.errors import InputError
+from dcedenoise.core.tasks import Task, Value
 from dcedenoise.inspection.comparison import Voxel
-from dcedenoise.inspection.curves import Curves
+from dcedenoise.inspection.curve_tables import CurveTable
+from dcedenoise.inspection.shared_reading import for_the_page
 
 
 class Reply(NamedTuple):
@@ -58,8 +60,18 @@ def as_json(content: object) -> Reply:
     return Reply(json.dumps(_plain(content), allow_nan=False).encode(), "application/json")
 
 
-def as_csv(curves: Curves) -> Reply:
+def as_csv(curves: CurveTable) -> Reply:
     return Reply(curves.as_csv(), "text/csv; charset=utf-8")
+
+
+def page_task(work: Callable[[Task[Value]], Value], value: Value | None = None) -> Task[Value]:
+    """Work whose status the page polls. Its errors name no file, and Ctrl-C does not wait for it."""
+    return Task(work, for_the_page, value=value, daemon=True)
+
+
+def status_of(task: Task[Any]) -> dict[str, Any]:
+    state, share, problem = task.status
+    return {"state": state, "share": round(share, 2), "problem": problem}
 
 
 def _plain(content: Any) -> Any:

@@ -14,7 +14,7 @@ import numpy as np
 
 from dcedenoise.core.series import Invalid, Series
 from dcedenoise.inspection.comparison import Comparison, ShownSlice, Verdict, Voxel
-from dcedenoise.inspection.sharing import shared
+from dcedenoise.inspection.shared_reading import thread_safe
 from dcedenoise.median.backends.base import Stop
 from dcedenoise.median.neighbourhood import Inspector, Neighbourhood
 from dcedenoise.pipeline import Pipeline
@@ -28,12 +28,12 @@ _DEVIATIONS_IN_MAD = 1.4826  # of Gaussian noise
 _UNCHECKED = "Not checked against the saved result: a refined one keeps nothing of its first stage without --maps."
 
 
-class SavedStudy(Comparison):
+class SavedComparison(Comparison):
     def __init__(self, saved: SavedResult) -> None:
-        original = shared(saved.original)
+        original = thread_safe(saved.original)
         super().__init__(original, saved.options, None, original)
-        self._saved, self._result = saved, shared(saved.result)
-        self._map_files = [shared(series) for series in saved.maps[:3]] if saved.maps else []
+        self._saved, self._result = saved, thread_safe(saved.result)
+        self._map_files = [thread_safe(series) for series in saved.maps[:3]] if saved.maps else []
         self._inspector: Inspector | None = None
         self._sizes: list[int] = []
         self._probes_differ = False
@@ -66,7 +66,7 @@ class SavedStudy(Comparison):
 
     @property
     def sizes(self) -> list[int]:
-        """Until it is prepared, those that the middle slice shows."""
+        """Before `prepare` has run, the sizes that occur in the middle slice."""
         if self._sizes:
             return self._sizes
         plane = self.plane(self.shape[1] // 2)
@@ -93,7 +93,7 @@ class SavedStudy(Comparison):
         return "It was made from other samples, or by another version of dcedenoise."
 
     def _difference(self, found: Neighbourhood, plane: ShownSlice) -> str:
-        """From what was saved, in words; "" if there is none."""
+        """How the neighbourhood differs from what was saved, in words; "" if there is none."""
         _, row, column = found.voxel
         if not self.refined:
             saved, exact = plane.denoised[:, row, column], found.estimate
@@ -120,7 +120,7 @@ class SavedStudy(Comparison):
         if self._map_files:
             size, stop, sigma = (_slice_of(series, z)[0] for series in self._map_files)
             return size.astype(np.int32), stop.astype(np.uint8), sigma
-        # Stand-ins, by which the first frame and the grey scales are chosen.
+        # Without saved maps, estimate just enough to choose the first frame and the grey scales.
         frame = len(original) // 2 if self.options.reference is None else self.options.reference
         with np.errstate(invalid="ignore"):
             removed = np.abs(original[frame] - denoised[frame])

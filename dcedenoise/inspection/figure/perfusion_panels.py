@@ -1,4 +1,7 @@
-"""The panels of the perfusion figure. An image's data coordinates are columns and rows."""
+"""The panels and colour scales of the perfusion figure, which the viewer shares.
+
+An image's data coordinates are columns and rows.
+"""
 
 from __future__ import annotations
 
@@ -13,18 +16,22 @@ from dcedenoise.analysis.perfusion.maps import Mapper
 from dcedenoise.analysis.perfusion.vessels import Vessel
 from dcedenoise.core.body import find_body
 from dcedenoise.inspection.display import PRESETS, GreyWindow
-from dcedenoise.inspection.figure.images import HALO
+from dcedenoise.inspection.figure.voxel_panels import HALO
 from dcedenoise.inspection.orientation import orient
+from dcedenoise.workflow.perfusion.layout import MapKind
 
 ARTERY, VEIN = "#ff6f20", "#56b4e9"  # apart for colour-blind eyes too
 ANATOMY = GreyWindow(40, 200)  # between the windows for brain and for abdomen
-
 _BONE_HU = 130  # before contrast; the threshold for calcium of Agatston's score
 _SKIN_HU = -200  # at the body's edge, a voxel below it is partly air
 _BACKDROP = GreyWindow(1100, 3000)  # dim, so that the colours stand out
 _MARGIN = 0.05  # of the body's extent: room for the marks
-_SAME_PART_PIXELS = 2  # voxels that this brings into touch share a ring
+_SAME_PART_PIXELS = 2  # voxels that touch after this dilation are circled together
 _OPPOSITE = str.maketrans("LRAPSI", "RLPAIS")
+POOR_FIT = 0.5  # of R²: the curve is then mostly noise
+_WIDENINGS, _SHOWN_PERCENT = (1, 2, 4, 8), 80  # factors, tried until the scale holds this percentile of the tissue
+# Both rise evenly in lightness, and neither starts in the black of the background.
+_AMOUNTS, _TIMES = "viridis", "plasma"
 
 
 class Painter:
@@ -64,7 +71,7 @@ class Painter:
         return self._show(axes, self.in_tissue(z, image), colours, scale)
 
     def vessel(self, axes: Axes, vessel: Vessel, colour: str) -> None:
-        """The slice of its first voxel at its peak, with a ring around each of its parts there."""
+        """The slice of its first voxel at its peak, with a circle around each connected component there."""
         z = int(vessel.voxels[0, 0])
         frame = np.abs(self._source.times[:, z] - vessel.times[vessel.curve.argmax()]).argmin()
         self._show(axes, self._source.read(z)[0][frame], "gray", PRESETS["angio"].limits)
@@ -96,7 +103,7 @@ class Painter:
 
 
 def curves(axes: Axes, mapper: Mapper) -> None:
-    """The vessels' enhancement, and the baseline frames."""
+    """The arterial input function (AIF), the venous output function (VOF), and the baseline frames."""
     artery, vein, clock = mapper.artery, mapper.vein, mapper.source.times.mean(axis=1)
     end = clock[mapper.baseline - 1 : mapper.baseline + 1].mean()
     axes.axvspan(clock[0], end, color="0.22", linewidth=0, label="Baseline")
@@ -111,11 +118,27 @@ def curves(axes: Axes, mapper: Mapper) -> None:
 
 
 def is_soft(values: np.ndarray, baseline: int) -> np.ndarray:
-    """Neither bone, nor the air around the patient or the pixels that share in it. A lung counts."""
+    """Neither bone, nor the air around the patient or its partial volume. Lung counts as soft."""
     unenhanced = _mean(values[:baseline])
     unenhanced = np.where(np.isnan(unenhanced), np.fmin.reduce(values), unenhanced)
     outside = ~ndimage.binary_fill_holes(unenhanced > _SKIN_HU)
     return (unenhanced < _BONE_HU) & ~ndimage.binary_dilation(outside)
+
+
+def colours(kind: MapKind) -> str:
+    return _TIMES if kind.unit == "s" else _AMOUNTS
+
+
+def well_fitted(name: str, kind: MapKind, image: np.ndarray, r_squared: np.ndarray) -> np.ndarray:
+    """Where the fit is poor, times (such as MTT and Tmax) and ve become NaN. A CBF or CBV near 0 is a finding."""
+    return np.where(r_squared < POOR_FIT, np.nan, image) if kind.unit == "s" or name == "ve" else image
+
+
+def widening(kind: MapKind, values: np.ndarray) -> int:
+    """The factor on the top of the scale. A kidney's blood flow would saturate the scale for CBF."""
+    values = values[np.isfinite(values)]
+    most = np.percentile(values, _SHOWN_PERCENT) if values.size and kind.unit != "s" else 0
+    return next((factor for factor in _WIDENINGS if most <= factor * kind.scale[1]), _WIDENINGS[-1])
 
 
 def _mean(values: np.ndarray) -> np.ndarray:
@@ -125,7 +148,7 @@ def _mean(values: np.ndarray) -> np.ndarray:
 
 
 def _limits(body: np.ndarray) -> tuple[float, float]:
-    """Of the rows that hold it."""
+    """The first and last row of the body, with a margin."""
     first, last = np.flatnonzero(body.any(axis=1))[[0, -1]] if body.any() else (0, len(body) - 1)
     margin = 0.5 + _MARGIN * (last - first)
     return first - margin, last + margin

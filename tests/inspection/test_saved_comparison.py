@@ -13,7 +13,7 @@ import dcedenoise
 from dcedenoise import io
 from dcedenoise.cli import main
 from dcedenoise.core.options import Options
-from dcedenoise.inspection.saved import SavedStudy
+from dcedenoise.inspection.saved_comparison import SavedComparison
 from dcedenoise.io.history import history_of
 from dcedenoise.io.provenance import series_name
 from dcedenoise.pipeline import Pipeline
@@ -210,9 +210,9 @@ def test_the_figure_never_replaces_the_result(inspect):
 def test_results_of_the_first_release_open_with_their_options():
     def opened(original, result, **given):
         saved = open_result(RELEASE / result, io.open_series(RELEASE / original), {}, given)
-        study = SavedStudy(saved)
-        study.prepare()
-        assert study.neighbourhood((0, 6, 6)).size > 0
+        comparison = SavedComparison(saved)
+        comparison.prepare()
+        assert comparison.neighbourhood((0, 6, 6)).size > 0
         return saved
 
     assert repr(opened("patients/a", "default/a").options) == "Options()"

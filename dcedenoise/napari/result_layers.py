@@ -11,31 +11,31 @@ from napari.layers import Image, Labels
 from napari.utils.colormaps import DirectLabelColormap
 
 from dcedenoise import Neighbourhood, Perfusion
+from dcedenoise.napari.layer_data import LayerRecord, Scan
 from dcedenoise.napari.opening import finite_sample, limits_of
-from dcedenoise.napari.scan import Record, Scan
 
 ARTERY, VEIN = "#ff3b30", "#38b6ff"
 FAILED = "#ff4fd8"  # in none of the maps' colour scales
 REJECTED = "#8f7fff"
-_VEIL = 0.35  # the opacity of rejected voxels, which are many and must not hide the anatomy
+_REJECTED_OPACITY = 0.35  # they are many, and must not hide the anatomy
 # The voxel is white, and each ring is darker than the one inside it. The largest max_size has six rings.
 RINGS = ("#ffffff", *map(to_hex, colormaps["viridis_r"](np.linspace(0, 1, 6))))
 _TITLES = {
-    "volume": "Blood volume",
-    "transit": "Mean transit time",
+    "volume": "Blood volume",  # CBV
+    "transit": "Mean transit time",  # MTT
     "ps": "PS",
     "ve": "ve",
     "vp": "vp",
 }
 _CLIPPED = 5  # percent of a map at each end, since vessels lie far above any tissue
-_HEADROOM = 3  # windows, on the slider. Up to the vessels' values, it would be too coarse to use
+_HEADROOM = 3  # window widths that the slider reaches above the window; up to the vessels' values would be too coarse
 
 
 def series_layer(scan: Scan, name: str, look: dict[str, Any]) -> Image:
     """What `scan.made` holds, with the `look_of` its input."""
     assert scan.made is not None
-    data = scan.grid.outward(scan.made.image)
-    layer = Image(data, name=name, rgb=False, contrast_limits=look["contrast_limits"], **_tied(scan, data))
+    data = scan.grid.to_layer_axes(scan.made.image)
+    layer = Image(data, name=name, rgb=False, contrast_limits=look["contrast_limits"], **_placed(scan, data))
     for attribute, value in look.items():
         setattr(layer, attribute, value)
     return layer
@@ -49,7 +49,7 @@ def map_layers(scan: Scan, study: Perfusion) -> list[Image]:
     """From the bottom up. Only the model's main map, which comes last, is shown."""
     layers = []
     for name, values in reversed(study.maps.items()):
-        unit, data, sample = study.units[name], scan.grid.outward(values), finite_sample(values)
+        unit, data, sample = study.units[name], scan.grid.to_layer_axes(values), finite_sample(values)
         title = _TITLES.get(name, name.replace("_", " ").capitalize()) + f" ({unit})" * bool(unit)
         low, high = limits_of(sample, _CLIPPED)
         is_time = unit == "s"
@@ -61,7 +61,7 @@ def map_layers(scan: Scan, study: Perfusion) -> list[Image]:
             colormap="viridis" if is_time else "inferno",
             contrast_limits=limits,
             visible=False,
-            **_tied(scan, data, title),
+            **_placed(scan, data, title),
         )
         layer.contrast_limits_range = (float(sample.min(initial=limits[0])), high + _HEADROOM * (high - limits[0]))
         layers.append(layer)
@@ -70,7 +70,7 @@ def map_layers(scan: Scan, study: Perfusion) -> list[Image]:
 
 
 def vessel_layers(scan: Scan, study: Perfusion) -> list[Labels]:
-    """A layer for each, so that it can be mended with the brush and given to the next run."""
+    """A layer for each, so that it can be corrected with the brush and given to the next run."""
     return [
         labels_layer(scan, _painted(scan, {1: vessel.voxels}), name, _colours({1: colour}))
         for vessel, name, colour in ((study.vein, "Vein used", VEIN), (study.artery, "Artery used", ARTERY))
@@ -79,8 +79,8 @@ def vessel_layers(scan: Scan, study: Perfusion) -> list[Labels]:
 
 
 def labels_layer(scan: Scan, labels: np.ndarray, name: str, colours: DirectLabelColormap | None = None) -> Labels:
-    data = scan.grid.outward(labels)
-    layer = Labels(data, name=name, colormap=colours, opacity=1 if colours else 0.7, **_tied(scan, data, name))
+    data = scan.grid.to_layer_axes(labels)
+    layer = Labels(data, name=name, colormap=colours, opacity=1 if colours else 0.7, **_placed(scan, data, name))
     layer.editable = data.flags.writeable
     return layer
 
@@ -88,13 +88,13 @@ def labels_layer(scan: Scan, labels: np.ndarray, name: str, colours: DirectLabel
 def ring_labels(scan: Scan, found: Neighbourhood) -> np.ndarray:
     """The array for `rings_layer`. Ring k has label k + 1."""
     places = dict(enumerate(found.rings or [np.array([found.voxel])], 1))
-    return scan.grid.outward(
+    return scan.grid.to_layer_axes(
         _painted(scan, places | {len(RINGS) + 1: found.failed_ring, len(RINGS) + 2: found.rejected})
     )
 
 
 def rings_layer(scan: Scan, data: np.ndarray) -> Labels:
-    colours = _colours(dict(enumerate((*RINGS, FAILED, to_hex((REJECTED, _VEIL), keep_alpha=True)), 1)))
+    colours = _colours(dict(enumerate((*RINGS, FAILED, to_hex((REJECTED, _REJECTED_OPACITY), keep_alpha=True)), 1)))
     return Labels(data, name="Rings", colormap=colours, opacity=1, **scan.grid.placement(data.ndim))
 
 
@@ -109,8 +109,8 @@ def _colours(of_labels: dict[int, str]) -> DirectLabelColormap:
     return DirectLabelColormap(color_dict={None: of_labels[1], 0: "transparent"} | of_labels)
 
 
-def _tied(scan: Scan, data: np.ndarray, quantity: str = "") -> dict[str, Any]:
+def _placed(scan: Scan, data: np.ndarray, quantity: str = "") -> dict[str, Any]:
     """The arguments that lay a layer on its scan, and let it be saved with that scan's geometry."""
     if quantity:  # a map must not keep a removed result in memory
         scan = Scan(scan.series, scan.grid)
-    return scan.grid.placement(data.ndim) | {"metadata": Record(scan, data, quantity).metadata}
+    return scan.grid.placement(data.ndim) | {"metadata": LayerRecord(scan, data, quantity).metadata}

@@ -1,4 +1,4 @@
-"""Puts the maps, the vessels and the words on one sheet, which is laid out in inches."""
+"""Lay out the perfusion figure in inches: the maps, the arterial and venous curves, and the text."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dcedenoise.core.version import __version__
-from dcedenoise.inspection.perfusion import panels, scales
+from dcedenoise.inspection.figure import perfusion_panels
 from dcedenoise.workflow.perfusion.folder import Overview
 
 _NOISY_FLOW = "Flow before denoising"
@@ -30,7 +30,7 @@ _WARNING = "#ffd24d"
 _RESEARCH = "Research software: not for diagnosis, and not validated on patients."
 _LEGEND = (
     "Grey in a map: bone, air, outside the mask, or no fit; "
-    f"for times and the interstitial fraction, also R² below {scales.POOR_FIT}."
+    f"for times and the interstitial fraction, also R² below {perfusion_panels.POOR_FIT}."
 )
 
 
@@ -42,7 +42,7 @@ def save_figure(overview: Overview, path: Path) -> None:
 
 def draw(overview: Overview) -> Figure:
     """A column for each map and a row for each slice; below them the vessels, and why they were chosen."""
-    painter = panels.Painter(overview.study.mapper, list(overview.slices))
+    painter = perfusion_panels.Painter(overview.study.mapper, list(overview.slices))
     names = [None, *(name for name in overview.study.kinds if name != "fit_error")]  # None is the anatomy
     if overview.noisy_flow:
         names.insert(names.index("flow"), _NOISY_FLOW)
@@ -74,7 +74,7 @@ def draw(overview: Overview) -> Figure:
     return figure
 
 
-def _draw_noisy_flow(column: list[Axes], bar: Axes, painter: panels.Painter, overview: Overview) -> None:
+def _draw_noisy_flow(column: list[Axes], bar: Axes, painter: perfusion_panels.Painter, overview: Overview) -> None:
     """In a copy of the flow's panels, so that the two share their scale."""
     _draw_map(column, bar, painter, overview, "flow")
     for axes, (z, image) in zip(column, overview.noisy_flow.items(), strict=True):
@@ -82,21 +82,24 @@ def _draw_noisy_flow(column: list[Axes], bar: Axes, painter: panels.Painter, ove
     column[0].set_title(_NOISY_FLOW)
 
 
-def _draw_anatomy(column: list[Axes], bar: Axes, painter: panels.Painter, overview: Overview) -> None:
+def _draw_anatomy(column: list[Axes], bar: Axes, painter: perfusion_panels.Painter, overview: Overview) -> None:
     shown = [painter.anatomy(axes, z) for axes, z in zip(column, overview.slices, strict=True)]
     column[0].set_title("Mean over time")
     bar.figure.colorbar(shown[0], cax=bar, orientation="horizontal", label="HU")
 
 
-def _draw_map(column: list[Axes], bar: Axes, painter: panels.Painter, overview: Overview, name: str) -> None:
+def _draw_map(column: list[Axes], bar: Axes, painter: perfusion_panels.Painter, overview: Overview, name: str) -> None:
     kind = overview.study.kinds[name]
-    images = {z: scales.well_fitted(name, kind, maps[name], maps["r_squared"]) for z, maps in overview.slices.items()}
+    images = {
+        z: perfusion_panels.well_fitted(name, kind, maps[name], maps["r_squared"])
+        for z, maps in overview.slices.items()
+    }
     is_time, is_share = kind.unit == "s", name == "r_squared"
     low, high = kind.scale
     values = np.array([painter.in_tissue(z, image) for z, image in images.items()])
-    factor = scales.widening(kind, values)
+    factor = perfusion_panels.widening(kind, values)
     for axes, (z, image) in zip(column, images.items(), strict=True):
-        shown = painter.map(axes, z, image, scales.colours(kind), (low, factor * high))
+        shown = painter.map(axes, z, image, perfusion_panels.colours(kind), (low, factor * high))
     column[0].set_title("Fit (R²)" if is_share else kind.title)
     label = (kind.unit or "fraction") + (f"\n{factor} × the usual scale" if factor > 1 else "")
     extend = "neither" if is_share else "both" if is_time else "max"
@@ -104,16 +107,19 @@ def _draw_map(column: list[Axes], bar: Axes, painter: panels.Painter, overview: 
     bar.figure.colorbar(shown, cax=bar, orientation="horizontal", label=label, extend=extend, ticks=ticks, format="%g")
 
 
-def _draw_vessels(figure: Figure, top: float, painter: panels.Painter, overview: Overview) -> None:
+def _draw_vessels(figure: Figure, top: float, painter: perfusion_panels.Painter, overview: Overview) -> None:
     mapper, left = overview.study.mapper, _MARGIN
-    for title, vessel, colour in (("Artery", mapper.artery, panels.ARTERY), ("Vein", mapper.vein, panels.VEIN)):
+    for title, vessel, colour in (
+        ("Artery", mapper.artery, perfusion_panels.ARTERY),
+        ("Vein", mapper.vein, perfusion_panels.VEIN),
+    ):
         if vessel and len(vessel.voxels):
             axes = _place(figure, left, top, _VESSEL, _VESSEL)
             painter.vessel(axes, vessel, colour)
             axes.set_title(f"{title}, at its peak", color=colour)
             left += _VESSEL + _GAP
     left += _AXIS
-    panels.curves(_place(figure, left, top, _WIDTH - _MARGIN - left, _VESSEL - _AXIS / 2), mapper)
+    perfusion_panels.curves(_place(figure, left, top, _WIDTH - _MARGIN - left, _VESSEL - _AXIS / 2), mapper)
 
 
 def _lines(overview: Overview, *, has_sides: bool) -> list[tuple[str, str]]:

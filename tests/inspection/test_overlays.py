@@ -11,7 +11,7 @@ import pytest
 import dcedenoise
 from dcedenoise import denoising, io
 from dcedenoise.cli import main
-from dcedenoise.inspection.study import Study
+from dcedenoise.inspection.comparison import MemoryComparison
 from dcedenoise.inspection.web.routes import Routes
 from dcedenoise.workflow.saved.analyses import open_perfusion
 from tests.inspection.asking import ask, column, finished
@@ -64,7 +64,7 @@ def test_computing_on_request_gives_what_the_commands_do_and_leaves_no_file(view
 
 
 def test_a_series_that_cannot_be_mapped_says_why():
-    routes = Routes(Study(dcedenoise.denoise(perfused.scene(slices=1), max_size=5)))
+    routes = Routes(MemoryComparison(dcedenoise.denoise(perfused.scene(slices=1), max_size=5)))
     ask(routes, "compute?name=perfusion")
     assert "has no times" in finished(routes, "perfusion")["tasks"]["perfusion"]["problem"]
 

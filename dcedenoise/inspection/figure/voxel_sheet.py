@@ -1,4 +1,4 @@
-"""Puts the panels on the sheet. It is laid out in inches, because layout engines cope badly with fixed aspects."""
+"""Lay out one voxel's figure. It is placed in inches, because layout engines cope badly with fixed aspects."""
 
 from __future__ import annotations
 
@@ -14,10 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dcedenoise.inspection import display, report
-from dcedenoise.inspection.closeup import closeup
 from dcedenoise.inspection.comparison import Comparison
-from dcedenoise.inspection.figure import charts, images, rings
-from dcedenoise.inspection.peak import peak_frame
+from dcedenoise.inspection.display import closeup, peak_frame
+from dcedenoise.inspection.figure import voxel_panels
 from dcedenoise.median.neighbourhood import locate
 
 # Two columns of a journal page, with type that needs no scaling.
@@ -72,56 +71,58 @@ class Sheet(Figure):
 
 
 @matplotlib.style.context(["default", _STYLE])
-def draw(study: Comparison, voxel: Sequence[int], frame: int | None, window: Any) -> Figure:
+def draw(comparison: Comparison, voxel: Sequence[int], frame: int | None, window: Any) -> Figure:
     """As `plot_voxel`: a row of images, a row on the neighbourhood, and a tile for each other slice it reaches."""
-    z, row, column = locate(voxel, study.shape[1:])
-    plane = study.plane(z)
-    frame = peak_frame(plane, study.unaligned) if frame is None else display.check_frame(frame, study.shape[0])
-    window = display.fitted_window(plane, frame, study.is_ct) if window is None else display.parse_window(window)
-    found = study.neighbourhood((z, row, column))
-    box = closeup(found.voxel, found, study.spacing)
+    z, row, column = locate(voxel, comparison.shape[1:])
+    plane = comparison.plane(z)
+    frame = (
+        peak_frame(plane, comparison.unaligned) if frame is None else display.check_frame(frame, comparison.shape[0])
+    )
+    window = display.fitted_window(plane, frame, comparison.is_ct) if window is None else display.parse_window(window)
+    found = comparison.neighbourhood((z, row, column))
+    box = closeup(found.voxel, found, comparison.spacing)
     others = [other for other in box.slices if other != z]
-    stage = " (first stage)" if study.refined else ""
+    stage = " (first stage)" if comparison.refined else ""
 
-    caption = textwrap.wrap(report.summary(study, found), _CAPTION_COLUMNS)
-    caption += textwrap.wrap(study.verdict(found).words, _CAPTION_COLUMNS)
-    caption += textwrap.wrap(" ".join(study.doubts), _CAPTION_COLUMNS)
-    caption += textwrap.wrap(study.correction, _CAPTION_COLUMNS)
-    if study.refined:
+    caption = textwrap.wrap(report.summary(comparison, found), _CAPTION_COLUMNS)
+    caption += textwrap.wrap(comparison.verdict(found).words, _CAPTION_COLUMNS)
+    caption += textwrap.wrap(" ".join(comparison.doubts), _CAPTION_COLUMNS)
+    caption += textwrap.wrap(comparison.correction, _CAPTION_COLUMNS)
+    if comparison.refined:
         caption += textwrap.wrap(report.FIRST_STAGE, _CAPTION_COLUMNS)
-    height, width = np.multiply(study.shape[2:], study.spacing)
+    height, width = np.multiply(comparison.shape[2:], comparison.spacing)
     tall = _CELL * float(np.clip(height / width, *_ASPECTS))
     first = 0.26 + _LINE * len(caption) + _TITLE
     second = first + tall + _BELOW + _TITLE
     third = second + _CELL + _BELOW + _TITLE + 0.04
     sheet = Sheet((_WIDTH, third - _TITLE + math.ceil(len(others) / _TILES_IN_A_ROW) * _TILE_ROW), _DPI)
-    sheet.write(0.08, _heading(study, found.voxel, frame), weight="bold", size=8.5)
+    sheet.write(0.08, _heading(comparison, found.voxel, frame), weight="bold", size=8.5)
     sheet.write(0.25, "\n".join(caption))
 
     original, denoised = plane.images(frame)
     before, after, residual = (sheet.place(left, first, _CELL, tall) for left in _LEFTS)
-    images.anatomy(before, study, original, window)
-    grey = images.anatomy(after, study, denoised, window)
-    images.label_sides(before, study)
-    images.scale_bar(before, study)
-    images.outline(after, box)
-    images.window_bar(sheet.colour_bar(_LEFTS[0], first + tall, 2 * _CELL + _GAP), study, grey, window)
+    voxel_panels.anatomy(before, comparison, original, window)
+    grey = voxel_panels.anatomy(after, comparison, denoised, window)
+    voxel_panels.label_sides(before, comparison)
+    voxel_panels.scale_bar(before, comparison)
+    voxel_panels.outline(after, box)
+    voxel_panels.window_bar(sheet.colour_bar(_LEFTS[0], first + tall, 2 * _CELL + _GAP), comparison, grey, window)
     bar = sheet.colour_bar(_LEFTS[2], first + tall, _CELL)
-    images.residual(residual, bar, study, original - denoised, display.residual_limit(plane))
+    voxel_panels.residual(residual, bar, comparison, original - denoised, display.residual_limit(plane))
 
     sizes, zoom = sheet.place(_LEFTS[0], second, _CELL, min(tall, _CELL)), sheet.place(_LEFTS[1], second, _CELL, _CELL)
-    images.size_map(sizes, sheet.colour_bar(_LEFTS[0], second + min(tall, _CELL), _CELL), study, plane.size)
-    if study.has_maps:
-        images.outline(sizes, box)
-    rings.zoom(zoom, study, found, box, z, frame, window, _CELL)
-    images.scale_bar(zoom, study)
-    rings.legend(zoom, found)
+    voxel_panels.size_map(sizes, sheet.colour_bar(_LEFTS[0], second + min(tall, _CELL), _CELL), comparison, plane.size)
+    if comparison.has_maps:
+        voxel_panels.outline(sizes, box)
+    voxel_panels.zoom(zoom, comparison, found, box, z, frame, window, _CELL)
+    voxel_panels.scale_bar(zoom, comparison)
+    voxel_panels.legend(zoom, found)
     curves = sheet.place(_LEFTS[2] + 0.4, second, _CELL - 0.4, 1.25)
-    charts.curves(curves, study, found, frame)
+    voxel_panels.curves(curves, comparison, found, frame)
     tests = sheet.place(_LEFTS[2] + 0.4, second + 1.78, _CELL - 0.4, _CELL - 1.65)
-    charts.tests(tests, study, found)
+    voxel_panels.tests(tests, comparison, found)
 
-    titles = [study.input_name.capitalize(), study.result_name.capitalize(), "Residual"]
+    titles = [comparison.input_name.capitalize(), comparison.result_name.capitalize(), "Residual"]
     titles += [f"Neighbourhood size{stage}", f"Neighbourhood{stage}", "The voxel's curve", f"Ring tests{stage}"]
     panels = (before, after, residual, sizes, zoom, curves, tests)
     for letter, axes, title in zip("abcdefg", panels, titles, strict=True):
@@ -130,15 +131,15 @@ def draw(study: Comparison, voxel: Sequence[int], frame: int | None, window: Any
         down, across = divmod(index, _TILES_IN_A_ROW)
         left = (_WIDTH - min(len(others), _TILES_IN_A_ROW) * (_TILE + _GAP) + _GAP) / 2
         tile = sheet.place(left + across * (_TILE + _GAP), third + down * _TILE_ROW, _TILE, _TILE)
-        rings.zoom(tile, study, found, box, other, frame, window, _TILE)
+        voxel_panels.zoom(tile, comparison, found, box, other, frame, window, _TILE)
         tile.set_title(f"Slice {other}: {np.sum(found.members[:, 0] == other)} used", size=6.5)
     return sheet
 
 
-def _heading(study: Comparison, voxel: tuple[int, int, int], frame: int) -> str:
+def _heading(comparison: Comparison, voxel: tuple[int, int, int], frame: int) -> str:
     z, row, column = voxel
-    place = f"Slice {z}, row {row}, column {column}" if study.shape[1] > 1 else f"Row {row}, column {column}"
-    if study.shape[0] == 1:
+    place = f"Slice {z}, row {row}, column {column}" if comparison.shape[1] > 1 else f"Row {row}, column {column}"
+    if comparison.shape[0] == 1:
         return place
-    times = study.times(z)
+    times = comparison.times(z)
     return f"{place}  ·  frame {frame}" + ("" if times is None else f" at {times[frame]:.1f} s")

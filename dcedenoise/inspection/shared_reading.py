@@ -1,4 +1,4 @@
-"""Lets the page and the work behind it read the same files."""
+"""Let the viewer's threads read the same files, and keep the paths in their errors off the page."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ class UnreadableError(InputError):
     """Its message names a file."""
 
 
-def shared(series: Series) -> Series:
+def thread_safe(series: Series) -> Series:
     """The same series, for any number of threads."""
     lock = threading.Lock()
 

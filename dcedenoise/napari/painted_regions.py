@@ -8,22 +8,22 @@ import numpy as np
 from napari.layers import Labels
 
 from dcedenoise import InputError
-from dcedenoise.napari.grid import ORDER, Grid, samples_of
+from dcedenoise.napari.layer_data import ORDER, LayerGrid, samples_of
 
 _MOST_OFF_GRID = 0.1  # voxels, as for a mask from a file
 _CURE = "Select the series in the layer list, make a new labels layer, and paint in that."
 
 
-class Region:
+class PaintedRegion:
     """Made from the layer at the start of a run. `mask` then needs no layer, and may run in any thread."""
 
-    def __init__(self, layer: Labels, image: Grid, role: str, *, may_repeat: bool) -> None:
+    def __init__(self, layer: Labels, image: LayerGrid, role: str, *, may_repeat: bool) -> None:
         """`may_repeat` lets a layer without slices count on every slice, as napari shows it."""
         self._title = f"The {role} layer “{layer.name}”"
         if layer.ndim > len(image.axes):
             raise InputError(f"{self._title} has more axes than the series. {_CURE}")
         self._image, self._array = image, samples_of(layer)
-        self._own = Grid.of(layer, image.axes[-layer.ndim :])  # napari matches layers by their last axes
+        self._own = LayerGrid.of(layer, image.axes[-layer.ndim :])  # napari matches layers by their last axes
         lengths = dict(zip(ORDER, image.series_shape, strict=True))
         lacking = {axis for axis in "zyx" if axis not in self._own.axes and lengths[axis] > 1}
         if lacking - ({"z"} if may_repeat else set()):
@@ -61,7 +61,7 @@ class Region:
             raise InputError(f"{self._title} marks nothing inside the series. {_CURE}")
         if "t" in axes:
             placed = np.expand_dims(placed, axes.index("t"))
-        return np.broadcast_to(self._own.inward(placed)[0], self._image.series_shape[1:])
+        return np.broadcast_to(self._own.to_tzyx(placed)[0], self._image.series_shape[1:])
 
     def _in_any_frame(self, check: Callable[[], None]) -> np.ndarray:
         if "t" not in self._own.axes:

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 import dcedenoise
-from dcedenoise.inspection.curves import Curves
-from dcedenoise.inspection.region import MOST_POINTS, voxels_inside
-from dcedenoise.inspection.study import Study
+from dcedenoise.inspection.comparison import MemoryComparison
+from dcedenoise.inspection.curve_tables import MOST_POINTS, CurveTable, voxels_inside
 from dcedenoise.inspection.web.routes import Routes
 from tests.inspection import scenes
 from tests.inspection.asking import ask, column
@@ -41,7 +40,7 @@ def test_a_regions_table_has_the_mean_and_spread_of_what_was_measured():
     series, values = scenes.ct(), scenes.edge()
     values[2, 1, 4, 5] = np.nan
     result = dcedenoise.denoise(scenes.series_of(values, times=series.times, unit="HU"), max_size=5)
-    table = ask(Routes(Study(result)), "region.csv?slice=1&shape=box&points=3,4,7,10")
+    table = ask(Routes(MemoryComparison(result)), "region.csv?slice=1&shape=box&points=3,4,7,10")
     np.testing.assert_array_equal(column(table, "time_s"), series.times[:, 1])
     assert column(table, "voxels").tolist() == [24, 24, 23, 24, 24, 24, 24, 24]
     for name, images in (("original", values), ("denoised", result.image)):
@@ -51,13 +50,13 @@ def test_a_regions_table_has_the_mean_and_spread_of_what_was_measured():
 
 
 def test_a_voxels_table_has_its_exact_samples(refined):
-    table = ask(Routes(Study(refined)), "voxel.csv?slice=1&row=12&column=15")
+    table = ask(Routes(MemoryComparison(refined)), "voxel.csv?slice=1&row=12&column=15")
     assert list(table[0]) == ["frame", "time_s", "original_HU", "refined_HU", "pilot_HU"]
     np.testing.assert_array_equal(column(table, "refined_HU").astype(np.float32), refined.image[:, 1, 12, 15])
 
 
 @pytest.mark.parametrize("delimiter", ",;")
 def test_a_unit_from_a_file_is_no_formula_and_unknown_times_are_empty(delimiter):
-    text = Curves(None, {"original": np.array([-1.5, np.inf])}, 'x";=1+1').as_csv().decode("utf-8-sig")
+    text = CurveTable(None, {"original": np.array([-1.5, np.inf])}, 'x";=1+1').as_csv().decode("utf-8-sig")
     assert not any(cell.startswith("=") for cell in next(csv.reader(text.splitlines(), delimiter=delimiter)))
     assert text.splitlines()[1:] == ["0,,-1.5", "1,,"]

@@ -11,8 +11,8 @@ from napari.layers import Labels
 
 import dcedenoise
 from dcedenoise.napari import as_layer
-from dcedenoise.napari.grid import Grid
-from dcedenoise.napari.regions import Region
+from dcedenoise.napari.layer_data import LayerGrid
+from dcedenoise.napari.painted_regions import PaintedRegion
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +21,7 @@ def image(head):
 
 
 def mask_of(labels, image, may_repeat=True):
-    return Region(labels, Grid.of(image, "tzyx"), "mask", may_repeat=may_repeat).mask(lambda: None)
+    return PaintedRegion(labels, LayerGrid.of(image, "tzyx"), "mask", may_repeat=may_repeat).mask(lambda: None)
 
 
 def on(image, data, **changes):

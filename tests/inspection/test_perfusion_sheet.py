@@ -8,7 +8,7 @@ import pytest
 from dcedenoise import io
 from dcedenoise.analysis.perfusion.settings import USUAL
 from dcedenoise.core.options import DEFAULTS
-from dcedenoise.inspection.perfusion.sheet import draw
+from dcedenoise.inspection.figure.perfusion_sheet import draw
 from dcedenoise.workflow.perfusion.driver import perfusion_to
 from dcedenoise.workflow.perfusion.folder import PerfusionFolder
 from tests.workflow import perfused

@@ -1,1 +1,0 @@
-"""Perfusion maps and tissue classes, to lie over the images: from a saved folder, or computed on request."""
