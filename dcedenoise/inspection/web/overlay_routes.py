@@ -18,7 +18,7 @@ from dcedenoise.inspection.web.replies import Query, Reply, as_csv, as_json, as_
 if TYPE_CHECKING:
     from dcedenoise.inspection.web.overlays import ClassOverlay, PerfusionOverlay
 
-_Overlay = TypeVar("Layers")
+_Overlay = TypeVar("_Overlay")
 
 
 class OverlayRoutes:
