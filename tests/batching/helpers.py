@@ -1,12 +1,14 @@
 """Tiny patients, and real processes that a test can catch halfway."""
 
 import os
+import pickle
 import shutil
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -65,6 +67,35 @@ def running(module, *arguments, **options):
             process.kill()
 
 
+class _WorkerInThisProcess:
+    """Does a job as a worker process would, without the second that one takes to start."""
+
+    def __init__(self, threads, environment):
+        self._threads = threads
+
+    def do(self, job, advance):
+        from dcedenoise.batching.execution import execute
+
+        return execute(pickle.loads(pickle.dumps(job)), self._threads, lambda done, total: advance(done / total))
+
+    def stop(self):
+        pass
+
+    close = stop
+
+
+def workers_in_this_process():
+    """A context in which a batch starts no process."""
+    return mock.patch("dcedenoise.batching.local.Worker", _WorkerInThisProcess)
+
+
+def worker_processes():
+    """A context that undoes `workers_in_this_process`."""
+    from dcedenoise.batching.worker import Worker
+
+    return mock.patch("dcedenoise.batching.local.Worker", Worker)
+
+
 class Trap:
     """See trap.py."""
 
@@ -72,8 +103,11 @@ class Trap:
         self.folder = folder / "trap"
         self.folder.mkdir()
         shutil.copy(Path(__file__).with_name("trap.py"), self.folder / "sitecustomize.py")
-        (self.folder / "armed").touch()
+        self.arm()
         self.environment = {**os.environ, "PYTHONPATH": str(self.folder)}
+
+    def arm(self):
+        (self.folder / "armed").touch()
 
     def caught(self):
         """The id of the process that is held."""

@@ -57,32 +57,58 @@ def cluster(tmp_path):
         yield Cluster(tmp_path, stack)
 
 
-def test_job_survives_a_killed_worker(tmp_path, cluster):
+def assert_each_learns_its_neighbours_cores(cluster, workers):
+    allowed = _allowed_cores()
+    for worker, core in zip(workers, allowed, strict=False):
+        os.sched_setaffinity(worker.pid, [core])
+
+    def cores_that_are_divided():
+        from unittest import mock
+
+        from dcedenoise.batching import cluster
+
+        def arguments(own, slots, others):
+            return sorted(slots.values()), sorted([own, *others.values()])
+
+        os.sched_setaffinity(0, os.sched_getaffinity(os.getpid()))  # this thread began before the binding
+        with mock.patch.object(cluster, "_fair_share", arguments):
+            return cluster._cores_for_task()
+
+    with distributed.Client(cluster.address, set_as_default=False) as client:
+        assert client.submit(cores_that_are_divided).result(timeout=120) == ([1, 1], [allowed[:1], allowed[1:2]])
+    for thread in (thread for worker in workers for thread in psutil.Process(worker.pid).threads()):
+        with suppress(ProcessLookupError):
+            os.sched_setaffinity(thread.id, allowed)
+
+
+def test_workers_share_cores_and_a_batch_survives_the_loss_of_each(tmp_path, cluster):
+    """One test, since a cluster is slow to start."""
     root, out = tmp_path / "root", tmp_path / "out"
-    for seed, name in enumerate("abc"):
+    for seed, name in enumerate("ab"):
         patient(root / name, seed)
     (patient(root / "cut", 4) / "0002.dcm").write_bytes(b"")
-    workers = cluster.add_workers(2)
+    workers = {worker.pid: worker for worker in cluster.add_workers(2)}
+    if sys.platform == "linux" and len(_allowed_cores()) > 1:
+        assert_each_learns_its_neighbours_cores(cluster, workers.values())
+
     run = cluster.batch(root, out)
     busy = psutil.Process(cluster.trap.caught())
     assert "MALLOC_TRIM_THRESHOLD_" in busy.parent().environ() and "MALLOC_TRIM_THRESHOLD_" not in busy.environ()
-    next(worker for worker in workers if worker.pid == busy.ppid()).kill()
+    wait_for(lambda: (out / "a").exists() or (out / "b").exists())
+    cluster.trap.arm()
+    workers.pop(busy.ppid()).kill()
+
+    wait_for(lambda: cluster.trap.caught() != busy.pid)  # the other worker has taken the series over
+    workers.pop(psutil.Process(cluster.trap.caught()).ppid()).kill()
+    assert "has lost its last worker, with 1 series left" in next(line for line in run.stderr if "worker" in line)
+
+    cluster.add_workers(1)
     said, errors = run.communicate(timeout=120)
-    assert "1 failed, 3 done" in said and "Traceback" not in errors
+    assert "1 failed, 2 done" in said and "Traceback" not in errors
     assert run.returncode == 1
-    for name in "abc":
+    for name in "ab":
         assert_denoised(root / name, out / name)
     assert not half_written(out)
-
-
-def test_losing_the_last_worker_is_told_and_the_next_one_goes_on(tmp_path, cluster):
-    (worker,) = cluster.add_workers(1)
-    run = cluster.batch(patient(tmp_path / "root/a").parent, tmp_path / "out")
-    cluster.trap.caught()
-    worker.kill()
-    assert "has lost its last worker, with 1 series left" in run.stderr.readline()
-    cluster.add_workers(1)
-    assert "1 done" in run.communicate(timeout=120)[0] and run.returncode == 0
 
 
 def test_a_series_that_outlives_the_scheduler_is_not_called_failed(tmp_path, cluster):
@@ -113,23 +139,6 @@ def test_a_series_that_outlives_the_scheduler_is_not_called_failed(tmp_path, clu
 )
 def test_only_the_cores_that_workers_have_in_common_are_divided(slots, cores, share):
     assert _fair_share(list(range(8)), slots, cores) == share
-
-
-@pytest.mark.skipif(sys.platform != "linux" or len(_allowed_cores()) < 2, reason="needs two cores to bind workers to")
-def test_a_worker_learns_which_cores_its_neighbours_have(cluster):
-    first, second = _allowed_cores()[:2]
-    for worker, core in zip(cluster.add_workers(2), (first, second), strict=True):
-        os.sched_setaffinity(worker.pid, [core])
-
-    def share_beside_a_bound_neighbour():
-        from dcedenoise.batching import cluster
-
-        cluster._fair_share = lambda own, slots, others: (sorted(slots.values()), sorted([own, *others.values()]))
-        os.sched_setaffinity(0, os.sched_getaffinity(os.getpid()))  # this thread began before the binding
-        return cluster._cores_for_task()
-
-    with distributed.Client(cluster.address, set_as_default=False) as client:
-        assert client.submit(share_beside_a_bound_neighbour).result(timeout=120) == ([1, 1], [[first], [second]])
 
 
 def test_says_how_to_install_dask(tmp_path, monkeypatch):

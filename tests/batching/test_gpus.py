@@ -22,8 +22,8 @@ print(status, "contexts:", len(machine.contexts))
 def batch(stub_driver, tmp_path):
     """Gives the last line of the output, and the errors."""
 
-    def run(*flags, **settings):
-        for name in "ab":
+    def run(*flags, names="ab", **settings):
+        for name in names:
             patient(tmp_path / "in" / name, seed=ord(name))
         command = [sys.executable, "-c", PROGRAM, "batch", tmp_path / "in", tmp_path / "out", *QUICK_FLAGS, *flags]
         done = subprocess.run(command, env=stub.environment(**settings), capture_output=True, text=True, check=True)
@@ -39,8 +39,8 @@ def backends_used(folder):
 @pytest.mark.filterwarnings("ignore::dcedenoise.QualityWarning")
 @pytest.mark.parametrize("flags", [(), ("--backend", "cuda", "--device", "1")], ids=["auto", "cuda"])
 def test_the_parent_holds_no_context(batch, tmp_path, flags):
-    assert batch("--workers", "1", *flags)[0] == "0 contexts: 0"
-    assert backends_used(tmp_path) == ["cuda", "cuda"]
+    assert batch(*flags, "--workers", "1", names="a")[0] == "0 contexts: 0"
+    assert backends_used(tmp_path) == ["cuda"]
     assert_denoised(tmp_path / "in" / "a", tmp_path / "out" / "a")
 
 

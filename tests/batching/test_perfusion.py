@@ -9,11 +9,18 @@ import pytest
 import dcedenoise
 from dcedenoise import io
 from dcedenoise.cli import main
-from tests.batching.helpers import half_written, statuses
+from tests.batching.helpers import QUICK, QUICK_FLAGS, half_written, statuses
+from tests.inspection.blank import blank_figures
 from tests.workflow import perfused
 
 pytestmark = pytest.mark.filterwarnings("ignore::dcedenoise.QualityWarning")
 DATA = perfused.scene(1, noise=2)
+
+
+@pytest.fixture(autouse=True)
+def _no_figures():
+    with blank_figures():
+        yield
 
 
 def test_a_series_that_cannot_be_mapped_is_still_denoised(tmp_path, capsys):
@@ -39,6 +46,7 @@ def test_a_series_that_cannot_be_mapped_is_still_denoised(tmp_path, capsys):
 @pytest.mark.parametrize("flags", ["", "--motion rigid", "--mask {root}/mask.nii"])
 def test_the_folder_is_that_of_the_command(tmp_path, flags):
     root, words = tmp_path / "root", [word.format(root=tmp_path / "root") for word in flags.split()]
+    words += QUICK_FLAGS
     data = DATA.copy()
     if "--motion" in words:
         data[12] = np.roll(data[12], 1, axis=-1)
@@ -49,7 +57,7 @@ def test_the_folder_is_that_of_the_command(tmp_path, flags):
     folders = tmp_path / "out/ct.perfusion", tmp_path / "one"
     np.testing.assert_array_equal(*(perfused.read_map(folder, "flow") for folder in folders))
     ours, right = (json.loads((folder / "perfusion.json").read_text()) | {"warnings": None} for folder in folders)
-    assert ours == right
+    assert ours == right and all((folder / "perfusion.png").exists() for folder in folders)
 
 
 def test_running_again(tmp_path):
@@ -58,11 +66,11 @@ def test_running_again(tmp_path):
     perfused.save_nifti(root / "a.nii", DATA)
 
     def plan(**options):
-        return dcedenoise.batch(root, out, dry_run=True, **options).series[0].reason
+        return dcedenoise.batch(root, out, dry_run=True, **QUICK, **options).series[0].reason
 
-    dcedenoise.batch(root, out, refine=True)
+    dcedenoise.batch(root, out, refine=True, **QUICK)
     assert plan(perfusion=True) == "it has no perfusion maps yet"
-    dcedenoise.batch(root, out, perfusion="svd")
+    dcedenoise.batch(root, out, perfusion="svd", **QUICK)
     assert plan(perfusion="svd") == plan(refine=True) == "it was finished earlier"
     assert plan(perfusion="patlak") == "the perfusion model changed"
     (folder / "notes.txt").write_text("mine")
@@ -70,7 +78,7 @@ def test_running_again(tmp_path):
     shutil.move(folder / "notes.txt", tmp_path)
     (folder / "flow.nii.gz").unlink()
     assert plan(perfusion="svd") == "its output is missing or incomplete"
-    assert statuses(dcedenoise.batch(root, out)) == {"a.nii": "done"}
+    assert statuses(dcedenoise.batch(root, out, **QUICK)) == {"a.nii": "done"}
     assert not folder.exists()
     assert json.loads((out / "summary.json").read_text())["format_version"] == 1
 

@@ -3,13 +3,17 @@
 import errno
 import json
 import os
+import shutil
 import signal
 import sys
+import threading
+import warnings
 from contextlib import suppress
 
 import pytest
 
 import dcedenoise
+from dcedenoise.batching import execution
 from dcedenoise.batching import run as batch_run
 from tests.batching.helpers import (
     QUICK,
@@ -22,6 +26,7 @@ from tests.batching.helpers import (
     running,
     statuses,
     wait_for,
+    worker_processes,
 )
 
 resource = pytest.importorskip("resource", reason="these tests need POSIX signals and limits")
@@ -72,37 +77,41 @@ def test_interruption_cleans_up_and_says_what_is_left(root, tmp_path, send, numb
     assert summary(root) == {"a": "pending", "b": "pending"}
 
 
-def test_dead_workers_are_replaced_and_a_deadly_series_fails_alone(root, tmp_path):
+def test_dead_workers_are_replaced_and_a_deadly_series_fails_alone(root, tmp_path, monkeypatch):
     trap = Trap(tmp_path)
     patient(root / "a2/poison", 3)
-    with batch(root, env=trap.environment) as run:
-        os.kill(trap.caught(), signal.SIGKILL)
-        assert "died twice" in run.communicate(timeout=120)[1]
-    assert run.returncode == 1
+    # A worker takes its parent's module path, but for the entries that import ignores: all that are not strings.
+    (tmp_path / "numpy.py").write_text("raise ImportError")
+    monkeypatch.setattr(sys, "path", [tmp_path, None, str(trap.folder), *sys.path])
+    threading.Thread(target=lambda: os.kill(trap.caught(), signal.SIGKILL), daemon=True).start()
+    with worker_processes():
+        (failed,) = dcedenoise.batch(root, tmp_path / "out", **QUICK).failed
+    assert "died twice" in failed.reason and has_ended(trap.caught())
     assert summary(root) == {"a": "done", "a2/poison": "failed", "b": "done"}
     assert_complete(root)
 
 
-def test_second_run_waits_for_the_first(root, tmp_path):
+def test_second_run_waits_for_the_first_whose_worker_imports_nothing_beside_a_pipe(root, tmp_path):
     trap = Trap(tmp_path)
-    with batch(root, "--workers", "2", env=trap.environment) as first:
+    with batch(root, env=trap.environment) as first, warnings.catch_warnings(action="always"):
         trap.caught()
-        with batch(root) as second:
-            assert "Waiting" in second.stderr.readline()
-            trap.release()
-            assert "2 done" in first.communicate(timeout=120)[0]
-            assert "2 skipped" in second.communicate(timeout=120)[0]
-    assert first.returncode == second.returncode == 0
+        warnings.showwarning = lambda message, *_: "Waiting" in str(message) and trap.release()
+        assert dcedenoise.batch(root, tmp_path / "out", **QUICK).tally == "2 skipped"
+        assert "2 done" in first.communicate(timeout=120)[0]
+    assert first.returncode == 0
     assert_complete(root)
+    assert {line.split()[1] for line in (trap.folder / "imports").read_text().splitlines()} == {"safe"}
 
 
-def test_input_that_changes_during_the_run_is_not_published(root, tmp_path):
-    trap = Trap(tmp_path)
-    with batch(root, env=trap.environment) as run:
-        trap.caught()
+def test_input_that_changes_during_the_run_is_not_published(root, tmp_path, monkeypatch):
+    def denoise_and_change(*arguments, denoise_to=execution.denoise_to, **options):
+        report = denoise_to(*arguments, **options)
         patient(root / "a", 9)
-        trap.release()
-        assert "changed during the run" in run.communicate(timeout=120)[1]
+        return report
+
+    shutil.rmtree(root / "b")
+    monkeypatch.setattr(execution, "denoise_to", denoise_and_change)
+    assert "changed during the run" in dcedenoise.batch(root, tmp_path / "out", **QUICK).failed[0].reason
     assert not (tmp_path / "out/a").exists()
 
 
@@ -152,18 +161,3 @@ def test_a_series_that_was_given_up_is_not_begun_by_a_late_worker(root, tmp_path
     monkeypatch.setattr(batch_run, "run_locally", give_one_up)
     assert statuses(dcedenoise.batch(root, tmp_path / "out", **QUICK)) == {"a": "failed", "b": "done"}
     assert not (tmp_path / "out/a").exists()
-
-
-def test_a_worker_ignores_what_import_ignores_on_the_module_path(root, tmp_path, monkeypatch):
-    (tmp_path / "numpy.py").write_text("raise ImportError")
-    monkeypatch.setattr(sys, "path", [tmp_path, None, *sys.path])
-    assert statuses(dcedenoise.batch(root, tmp_path / "out", **QUICK)) == {"a": "done", "b": "done"}
-
-
-def test_a_listening_worker_imports_nothing_while_its_standard_input_is_a_pipe(root, tmp_path):
-    trap = Trap(tmp_path)
-    with batch(root, env=trap.environment) as run:
-        trap.caught()
-        trap.release()
-        assert "2 done" in run.communicate(timeout=120)[0]
-    assert {line.split()[1] for line in (trap.folder / "imports").read_text().splitlines()} == {"safe"}

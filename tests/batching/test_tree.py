@@ -17,7 +17,7 @@ import dcedenoise
 from dcedenoise.batching import Outcome, local
 from dcedenoise.batching.reports import _write_csv
 from dcedenoise.core.options import Options
-from tests.batching.helpers import QUICK, assert_denoised, patient, snapshot, statuses
+from tests.batching.helpers import QUICK, assert_denoised, patient, snapshot, statuses, worker_processes
 
 HOSTILE = ["=cmd|' calc'!A0", "<img src=x onerror=alert(1)>", "a;=1+1", "line\nbreak\x1b[2J", "$(touch x) é", "0012"]
 FILE_LIKE = ["scan.dcm", "study.zip", "x.nii", "summary.json"]
@@ -59,9 +59,15 @@ def tree(tmp_path_factory):
     (root / "deep/down/loop").symlink_to(root)
     (root / "self").symlink_to("self")
     before, calls, announced = snapshot(root), [], []
-    result = dcedenoise.batch(
-        root, root / "out", axes="tyx", progress=lambda *call: calls.append(call), on_outcome=announced.append, **QUICK
-    )
+    with worker_processes():
+        result = dcedenoise.batch(
+            root,
+            root / "out",
+            axes="tyx",
+            progress=lambda *call: calls.append(call),
+            on_outcome=announced.append,
+            **QUICK,
+        )
     return root, result, before, calls, announced
 
 

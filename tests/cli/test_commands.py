@@ -3,8 +3,6 @@
 import os
 import re
 import signal
-import subprocess
-import sys
 from dataclasses import fields
 
 import numpy as np
@@ -13,7 +11,15 @@ import pytest
 import dcedenoise
 from dcedenoise import cli
 from dcedenoise.core.options import DEFAULTS, Options
-from tests.batching.helpers import QUICK_FLAGS, Trap, assert_denoised, patient, running, snapshot
+from tests.batching.helpers import (
+    QUICK_FLAGS,
+    Trap,
+    assert_denoised,
+    patient,
+    running,
+    snapshot,
+    workers_in_this_process,
+)
 
 LITTLE_SMOOTHING = r"warning: Little smoothing: 3\d%.*\n"  # a head of 24 pixels is mostly edges
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or terminals")
@@ -70,7 +76,8 @@ def test_defaults_are_the_librarys():
 
 def test_a_batch_has_the_librarys_defaults_and_names_an_option_it_lacks(tmp_path):
     source = patient(tmp_path / "root/p")
-    dcedenoise.batch(tmp_path / "root", tmp_path / "out")
+    with workers_in_this_process():
+        dcedenoise.batch(tmp_path / "root", tmp_path / "out")
     expected = dcedenoise.denoise(dcedenoise.read(source)).image
     np.testing.assert_allclose(dcedenoise.read(tmp_path / "out/p").data, expected, atol=0.501)
     for name in ("series", "maxsize"):
@@ -141,22 +148,6 @@ def test_info_and_dry_run(run, tmp_path):
     assert run("info", "empty")[0] == 1
 
 
-def test_denoise_imports_nothing_heavy_and_suits_an_ascii_terminal(run):
-    program = "import sys; from dcedenoise.cli import main; main(['denoise', 'in', 'out']); print(*sys.modules)"
-    environment = {**os.environ, "PYTHONIOENCODING": "ascii"}
-    said = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, env=environment).stdout
-    assert "6x1x24x24" in said
-    assert not {"matplotlib", "dask", "nibabel", "filelock", "dcedenoise.batching"} & set(said.split())
-
-
-@posix
-def test_closed_pipe_does_no_harm(run):
-    with running("dcedenoise", "denoise", "in", "out", *QUICK_FLAGS) as process:
-        process.stdout.close()
-        assert re.fullmatch(LITTLE_SMOOTHING, process.stderr.read()) and process.wait() == 0
-    assert_denoised("in", "out")
-
-
 @posix
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_signals_leave_nothing(run, tmp_path, number):
@@ -169,14 +160,19 @@ def test_signals_leave_nothing(run, tmp_path, number):
 
 
 @posix
-def test_terminal_gets_a_progress_bar(run):
+def test_terminal_gets_a_progress_bar_and_a_closed_pipe_does_no_harm(run):
     import termios
 
     screen, terminal = os.openpty()
     termios.tcsetwinsize(terminal, (24, 80))
     with running("dcedenoise", "denoise", "in", "out", *QUICK_FLAGS, stderr=terminal) as process:
+        process.stdout.close()
         assert process.wait() == 0
     os.set_blocking(screen, False)
-    assert b"%|" in os.read(screen, 4096)
+    shown = os.read(screen, 4096).decode()
     os.close(screen)
     os.close(terminal)
+    lines = [line for line in re.split("[\r\n]", shown) if line.strip()]
+    (warning,) = (line for line in lines if "%|" not in line and "/s]" not in line)
+    assert "%|" in shown and re.fullmatch(LITTLE_SMOOTHING, warning + "\n")
+    assert_denoised("in", "out")

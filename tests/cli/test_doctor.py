@@ -60,7 +60,9 @@ def test_numpy_alone_is_spared_the_full_size(consult, monkeypatch):
 
 
 @pytest.mark.usefixtures("machine")
-def test_every_gpu_is_compared(consult):
+def test_every_gpu_is_compared(consult, monkeypatch):
+    monkeypatch.setattr(self_test, "SMALL", (Case(8, 8),))
+    monkeypatch.setattr(self_test, "FULL_SIZE", (Case(6, 8),))
     status, out = consult()
     assert status == 0
     for device in (0, 1):

@@ -36,7 +36,7 @@ def test_it_prints_the_rings_and_every_test(folder, capsys):
     assert names(folder) == ["scan.npy"]
 
 
-@pytest.mark.parametrize(("name", "start"), [("a.png", b"\x89PNG"), ("new/a.PDF", b"%PDF"), ("a.svg", b"<?xml")])
+@pytest.mark.parametrize(("name", "start"), [("a.png", b"\x89PNG"), ("new/a.PDF", b"%PDF")])
 def test_the_name_picks_the_format(folder, name, start):
     assert inspect("-o", name) == 0
     written = (folder / name).read_bytes()
@@ -47,6 +47,7 @@ def test_frame_window_and_refine_reach_the_figure(folder, capsys):
     (folder / "a.svg").write_text("old")
     assert inspect("-o", "a.svg", "--force", "--frame", "6", "--window=-20,300", "--refine") == 0
     drawn = (folder / "a.svg").read_text(encoding="utf-8")
+    assert drawn.startswith("<?xml")
     assert all(words in drawn for words in ("frame 6", "level −20, width 300", "pilot"))
     assert "first stage" in capsys.readouterr().out
 

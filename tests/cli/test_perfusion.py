@@ -4,6 +4,7 @@ import csv
 import json
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 
 import nibabel
@@ -17,6 +18,7 @@ from dcedenoise import cli, io
 from dcedenoise.analysis.perfusion.models import MODELS
 from dcedenoise.workflow import preparation
 from tests.batching.helpers import snapshot
+from tests.inspection.blank import blank_figures
 from tests.workflow import perfused
 from tests.workflow.perfused import ARTERY, FAST, SLOW, TIMES, read_map
 
@@ -28,7 +30,12 @@ DATA, OUT = perfused.scene(), Path("out")
 def run(tmp_path, monkeypatch, capsys):
     perfused.save_nifti(tmp_path / "in.nii", DATA)
     monkeypatch.chdir(tmp_path)
-    return lambda words: (cli.main(["perfusion", *words.split()]), *capsys.readouterr())
+
+    def run(words, *, figure=False):
+        with nullcontext() if figure else blank_figures():
+            return cli.main(["perfusion", *words.split()]), *capsys.readouterr()
+
+    return run
 
 
 def settings(folder=OUT):
@@ -43,7 +50,7 @@ def save_mask(name, where):
 
 
 def test_it_denoises_fits_and_says_what_it_chose(run):
-    status, said, _ = run("in.nii out")
+    status, said, _ = run("in.nii out", figure=True)
     assert status == 0
     assert all(f"note: {choice}: " in said for choice in ("Artery", "Vein", "Baseline"))
     study = dcedenoise.perfusion(dcedenoise.denoise(dcedenoise.read("in.nii"), refine=True))
@@ -74,17 +81,17 @@ def test_vessels_from_masks_and_times_from_a_file(run):
     perfused.save_nifti(Path("untimed.nii"), DATA, timed=False)
     Path("times.txt").write_text("\n".join(f"{time:.1f}".replace(".", ",") for time in TIMES))
     artery, vein = save_mask("a.nii", ARTERY), save_mask("v.nii", perfused.VEIN)
-    assert (
-        run("untimed.nii out --no-denoise --times times.txt --artery a.nii --vein v.nii --haematocrit-factor .5")[0]
-        == 0
+    flags = "--model svd --times times.txt --artery a.nii --vein v.nii --haematocrit-factor .5"
+    assert run(f"untimed.nii out --no-denoise {flags}")[0] == 0
+    study = dcedenoise.perfusion(
+        dcedenoise.read("in.nii"), artery=artery, vein=vein, model="svd", haematocrit_factor=0.5
     )
-    study = dcedenoise.perfusion(dcedenoise.read("in.nii"), artery=artery, vein=vein, haematocrit_factor=0.5)
     np.testing.assert_array_equal(read_map(OUT, "flow"), study.maps["flow"])
 
 
 @pytest.mark.parametrize("model, vein", [("deconvolution", ""), ("svd", "--vein out/vein.csv"), ("tofts", "")])
 def test_the_exported_curves_give_the_same_maps(run, model, vein):
-    assert run(f"in.nii out --no-denoise --model {model}")[0] == 0
+    assert run(f"in.nii out --no-denoise --model {model}", figure=model == "tofts")[0] == 0
     assert run(f"in.nii again --no-denoise --model {model} --artery out/artery.csv {vein}")[0] == 0
     for name in MODELS[model]:
         np.testing.assert_allclose(read_map(Path("again"), name), read_map(OUT, name), rtol=1e-5, atol=1e-6)
@@ -94,14 +101,14 @@ def test_so_do_they_where_the_vein_is_too_thin_to_scale_the_artery(run):
     data = DATA.copy()
     data[..., *ARTERY] += perfused.blood(TIMES)[:, None, None, None] * 0.7
     perfused.save_nifti(Path("in.nii"), data)
-    assert "which is left as it is" in run("in.nii out --no-denoise")[1]
-    assert run("in.nii again --no-denoise --artery out/artery.csv --vein out/vein.csv")[0] == 0
+    assert "which is left as it is" in run("in.nii out --no-denoise --model svd")[1]
+    assert run("in.nii again --no-denoise --model svd --artery out/artery.csv --vein out/vein.csv")[0] == 0
     np.testing.assert_allclose(read_map(Path("again"), "flow"), read_map(OUT, "flow"), rtol=1e-5)
 
 
 def test_a_mask_says_where_to_fit_and_the_artery_is_still_denoised(run):
     mask = save_mask("mask.nii", FAST)
-    assert run("in.nii whole")[0] == run("in.nii out --mask mask.nii")[0] == 0
+    assert run("in.nii whole --model svd")[0] == run("in.nii out --model svd --mask mask.nii", figure=True)[0] == 0
     assert Path("out/artery.csv").read_text() == Path("whole/artery.csv").read_text()
     np.testing.assert_array_equal(np.isfinite(read_map(OUT, "flow")), mask)
 
@@ -113,9 +120,9 @@ def test_our_output_is_taken_as_it_is_but_for_the_filled_samples(run, ours):
     filled[8:10, 0, *SLOW] = True
     dcedenoise.write(ours, np.where(filled, 500, series.data), like=series)
     io.write_volume(f"{ours}.maps/filled.nii", filled, series)
-    status, said, _ = run(f"{ours} out")
+    status, said, _ = run(f"{ours} out --model svd")
     assert status == 0 and "not denoised again" in said and "filled.nii" in said
-    study = dcedenoise.perfusion(np.where(filled, np.nan, series.data), times=TIMES)
+    study = dcedenoise.perfusion(np.where(filled, np.nan, series.data), times=TIMES, model="svd")
     np.testing.assert_array_equal(read_map(OUT, "flow"), study.maps["flow"])
 
 
@@ -127,7 +134,7 @@ def test_regions(run):
         segment = {"ID": f"s{index}", "Name": name, "LabelValue": number, "Layer": 0}
         header |= {f"Segment{index}_{key}": str(value) for key, value in segment.items()}
     nrrd.write("labels.seg.nrrd", labels.T, header)
-    assert run("in.nii out --no-denoise --regions labels.seg.nrrd")[0] == 0
+    assert run("in.nii out --no-denoise --model svd --regions labels.seg.nrrd")[0] == 0
     slow, air, fast, edge = csv.DictReader(Path("out/regions.csv").read_text("utf-8-sig").splitlines())
     assert [row["name"] for row in (slow, air, fast, edge)] == ["'3-4", "air", "'=1+1", "edge, left"]
     assert (fast["label"], fast["voxels"], fast["volume_ml"], fast["share_fitted"]) == ("7", "288", "5.76", "1")
@@ -188,7 +195,7 @@ def test_refusals_come_before_the_denoising(run, monkeypatch, words, message):
 
 def test_a_failed_run_keeps_the_earlier_result_and_a_good_one_replaces_it(run):
     perfused.save_nifti(Path("flat.nii"), DATA[np.arange(len(TIMES)) % 3])
-    assert run("in.nii out --no-denoise")[0] == 0
+    assert run("in.nii out --no-denoise --model svd")[0] == 0
     before = snapshot(Path())
     assert "exists already" in run("in.nii out")[2]
     assert "No plausible artery" in run("flat.nii out --no-denoise --force")[2]

@@ -1,5 +1,6 @@
 import csv
 import json
+from contextlib import nullcontext
 
 import nibabel
 import numpy as np
@@ -13,6 +14,7 @@ from dcedenoise.cli import main
 from dcedenoise.core.series import Slab
 from dcedenoise.inspection.figure.class_sheet import draw, save
 from tests.analysis.classes.tissues import five, noisy, share_right
+from tests.inspection.blank import blank_figures
 
 TRUTH, TISSUES = five(20, slices=2, size=56)
 AFFINE = np.array([[-0.5, 0, 0, 10], [0, -0.5, 0, 20], [0, 0, 4, 30], [0, 0, 0, 1]])
@@ -27,8 +29,9 @@ def scan(tmp_path):
     return tmp_path / "scan.nii"
 
 
-def run(*words):
-    return main(["segment", *map(str, words)])
+def run(*words, figure=False):
+    with nullcontext() if figure else blank_figures():
+        return main(["segment", *map(str, words)])
 
 
 def labels_in(folder):
@@ -46,7 +49,7 @@ def table(path):
 @pytest.mark.filterwarnings("ignore::dcedenoise.QualityWarning")
 def test_the_folder_holds_what_the_function_gives(scan, tmp_path, capsys):
     out = tmp_path / "out"
-    assert run(scan, out) == 0
+    assert run(scan, out, figure=True) == 0
     assert "5 classes" in capsys.readouterr().out
     wanted = dcedenoise.segment(dcedenoise.denoise(dcedenoise.read(scan), refine=True))
     np.testing.assert_array_equal(labels_in(out), wanted.labels)

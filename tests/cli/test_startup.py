@@ -12,7 +12,9 @@ from scripts.make_sample import write_series
 from tests.batching.helpers import QUICK_FLAGS, assert_denoised
 from tests.requirements import needs_openjpeg
 
-LIBRARIES = "matplotlib scipy nibabel highdicom tifffile PIL gdcm pylibjpeg openjpeg jpeg_ls requests tqdm"
+LIBRARIES = (
+    "matplotlib scipy nibabel highdicom tifffile PIL gdcm pylibjpeg openjpeg jpeg_ls requests tqdm dask filelock"
+)
 PARTS = "analysis batching inspection motion refinement regression io.masks cli.doctor"
 
 
@@ -24,7 +26,10 @@ def python(program, *words):
 
 @pytest.mark.filterwarnings("ignore::dcedenoise.QualityWarning")
 @pytest.mark.parametrize("syntax", [None, uid.RLELossless, pytest.param(uid.JPEG2000Lossless, marks=needs_openjpeg)])
-def test_the_plain_command_imports_nothing_that_it_does_not_use(tmp_path, syntax):
+def test_the_plain_command_imports_nothing_that_it_does_not_use_and_suits_an_ascii_terminal(
+    tmp_path, monkeypatch, syntax
+):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
     source = tmp_path / "in"
     write_series(source, size=32, frames=6)  # OpenJPEG encodes nothing smaller
     for file in source.iterdir() if syntax else ():
@@ -33,7 +38,7 @@ def test_the_plain_command_imports_nothing_that_it_does_not_use(tmp_path, syntax
         image.save_as(file)
     program = "import sys; from dcedenoise.__main__ import run; assert run() == 0; print(*sys.modules)"
     loaded = set(python(program, "denoise", source, tmp_path / "out", "--threads", 2, *QUICK_FLAGS).split())
-    assert "pydicom" in loaded
+    assert "pydicom" in loaded and "6x1x32x32," in loaded
     assert not loaded & {*LIBRARIES.split(), *(f"dcedenoise.{part}" for part in PARTS.split())}
     assert_denoised(source, tmp_path / "out")
 

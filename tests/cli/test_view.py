@@ -12,14 +12,16 @@ import pytest
 from dcedenoise import denoising
 from dcedenoise.cli import main
 from dcedenoise.inspection.web.server import Server
+from tests.io import builders
 
 SAMPLE = str(Path(__file__).resolve().parents[2] / "data_samples" / "head")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot ask a process to stop")
-def test_it_serves_the_sample_until_it_is_stopped():
+def test_it_serves_until_it_is_stopped(tmp_path):
+    builders.scan(tmp_path, 8, 1, tags=lambda t, z: {"stored": np.random.default_rng(t).integers(1000, 1040, (16, 16))})
     code = "import sys, dcedenoise.cli; sys.exit(dcedenoise.cli.main())"
-    command = [sys.executable, "-c", code, "view", SAMPLE, "--no-browser", "--max-size", "21"]
+    command = [sys.executable, "-c", code, "view", tmp_path, "--no-browser", "--max-size", "21"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as viewer:
         try:
             url = viewer.stdout.readline().split()[-1]
@@ -29,7 +31,7 @@ def test_it_serves_the_sample_until_it_is_stopped():
         finally:
             viewer.terminate()
         assert (viewer.wait(30), viewer.stderr.read()) == (0, "")
-    assert (settings["frames"], settings["unit"], settings["sizes"]) == (48, "HU", [1, 5, 21])
+    assert (settings["frames"], settings["unit"], settings["sizes"]) == (8, "HU", [1, 5, 21])
 
 
 def test_it_opens_the_browser_at_the_printed_address(tmp_path, monkeypatch, capsys):

@@ -11,6 +11,7 @@ from dcedenoise.inspection.comparison import MemoryComparison
 from dcedenoise.inspection.web.routes import Routes
 from dcedenoise.inspection.web.server import Server
 from tests.inspection import scenes
+from tests.inspection.blank import blank_figures
 from tests.workflow import perfused
 
 
@@ -34,7 +35,7 @@ def patient(tmp_path_factory):
         "perfusion out.nii out.nii.perfusion",
         "segment out.nii classes",
     ):
-        with chdir(folder):
+        with chdir(folder), blank_figures():
             assert main([*command.split(), "-q"]) == 0
     return folder
 
@@ -79,4 +80,6 @@ def browser():
     except ImportError:
         give_up("playwright is not installed")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
+        yield playwright.chromium.launch(
+            executable_path=chromium, args=["--disable-gpu", "--disable-software-rasterizer"]
+        )

@@ -1,4 +1,4 @@
-"""The text, the figure and the page of a series whose motion was corrected."""
+"""The text and the figure of a series whose motion was corrected."""
 
 from pathlib import Path
 
@@ -8,8 +8,6 @@ import pytest
 import dcedenoise
 from dcedenoise.cli import main
 from dcedenoise.inspection.comparison import MemoryComparison, name_frames
-from dcedenoise.inspection.web.routes import Routes
-from tests.inspection import scenes
 from tests.workflow import moving
 
 pytestmark = pytest.mark.filterwarnings("ignore::dcedenoise.QualityWarning")
@@ -42,22 +40,3 @@ def test_frames_that_were_not_aligned_are_named():
         "Not aligned: frame 7."
     )
     assert name_frames(range(10)) == "frames 0, 1, 2, 3, 4, 5, 6, 7 and 2 more"
-
-
-def test_the_page_says_that_it_shows_the_corrected_series(browser, serve, corrected):
-    with browser.new_page(viewport={"width": 1300, "height": 800}) as page:
-        page.goto(serve(Routes(MemoryComparison(corrected, scenes.series_of(moving.scene())))).url)
-        page.wait_for_selector("#denoised[data-shows]")
-        page.fill("#voxel", "39,20")
-        page.press("#voxel", "Enter")
-        page.wait_for_selector("#summary:has-text('had left the scan in frame 3,')")
-        assert page.inner_text("#input-name") == "Corrected" and NOTE in page.inner_text("#correction")
-        assert page.eval_on_selector("aside", "side => side.scrollWidth <= side.clientWidth")
-        page.fill("#frame", "3")
-        page.wait_for_selector('#original[data-shows="3,0"]')
-        aligned = page.locator("#original").evaluate("canvas => canvas.toDataURL()")
-        page.check("#uncorrected")
-        page.wait_for_selector("#curves [data-name=uncorrected]")
-        page.wait_for_selector("#input-name:text-is('Uncorrected')")
-        later = "canvas => new Promise((done) => requestAnimationFrame(() => done(canvas.toDataURL())))"
-        assert page.locator("#original").evaluate(later) != aligned

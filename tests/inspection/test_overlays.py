@@ -15,6 +15,7 @@ from dcedenoise.inspection.comparison import MemoryComparison
 from dcedenoise.inspection.web.routes import Routes
 from dcedenoise.workflow.saved.analyses import open_perfusion
 from tests.inspection.asking import ask, column, finished
+from tests.inspection.blank import blank_figures
 from tests.requirements import needs_highdicom
 from tests.workflow import perfused
 
@@ -101,7 +102,8 @@ def test_maps_of_another_patient_or_another_correction_are_doubted(view, patient
 def test_dicom_maps_are_read_in_the_series_order(tmp_path):
     perfused.save_dicom(tmp_path / "scan", perfused.scene(slices=3))
     command = ["perfusion", str(tmp_path / "scan"), "--no-denoise", "--times", "2", "--model", "svd", "-q"]
-    assert main([*command, str(tmp_path / "nifti")]) == main([*command, str(tmp_path / "dicom"), "--dicom"]) == 0
+    with blank_figures():
+        assert main([*command, str(tmp_path / "nifti")]) == main([*command, str(tmp_path / "dicom"), "--dicom"]) == 0
     found = open_perfusion(tmp_path / "dicom", io.open_series(tmp_path / "scan"))
     np.testing.assert_array_equal(found.maps["flow"].data[0], perfused.read_map(tmp_path / "nifti", "flow"))
 

@@ -9,10 +9,12 @@ import pytest
 
 import dcedenoise
 from dcedenoise.inspection import palette
+from dcedenoise.inspection.comparison import MemoryComparison
 from dcedenoise.inspection.web.routes import Routes
+from tests.batching.helpers import workers_in_this_process
 from tests.inspection import asking, scenes
 from tests.inspection.scenes import EDGE_VOXEL
-from tests.workflow import perfused
+from tests.workflow import moving, perfused
 
 _COLOUR_AT = """([id, x, y]) => new Promise((done) => requestAnimationFrame(() =>
     done([...document.getElementById(id).getContext("2d").getImageData(x, y, 1, 1).data].slice(0, 3))))"""
@@ -33,27 +35,37 @@ def late_images(monkeypatch):
     monkeypatch.setattr(Routes, "answer", late)
 
 
-@pytest.fixture
-def open_page(browser, serve):
-    """Opens a result's page. Any script error, policy violation or request to elsewhere fails the test."""
-    context = browser.new_context(viewport={"width": 1300, "height": 800})
-    faults = []
+@pytest.fixture(scope="module")
+def tab(browser):
+    """One for all tests, since a new one is slow to start. With the addresses that it was sent to, and its faults."""
+    page, addresses, faults = browser.new_page(), [], []
 
     def note_console_error(message):
-        if message.type == "error" and "net::ERR" not in message.text:  # one test cuts the connection
+        if message.type == "error" and "net::ERR" not in message.text:  # tests cut the connection, or stop the server
             faults.append(message.text)
 
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("console", note_console_error)
+    page.on("request", lambda request: request.url.startswith(tuple(addresses)) or faults.append(request.url))
+    return page, addresses, faults
+
+
+@pytest.fixture
+def open_page(tab, serve):
+    """Opens a result's page. Any script error, policy violation or request to elsewhere fails the test."""
+    page, addresses, faults = tab
+    faults.clear()
+
     def open_page(result):
-        url, page = serve(result).url, context.new_page()
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("console", note_console_error)
-        page.on("request", lambda request: request.url.startswith(url) or faults.append(request.url))
-        page.goto(url)
+        addresses.append(serve(result).url)
+        page.set_viewport_size({"width": 1300, "height": 800})
+        page.mouse.move(0, 0)
+        page.goto(addresses[-1])
         page.wait_for_selector("#denoised[data-shows]")
         return page
 
     yield open_page
-    context.close()
+    page.unroute_all()
     assert not faults
 
 
@@ -214,12 +226,13 @@ def test_overlays_colour_the_maps_and_name_their_values(page, result, expect):
     assert colour(page, "denoised", row, column) == rgb(palette.STOPS[dcedenoise.Stop.EXHAUSTED][1])
 
 
-def test_the_key_stays_with_the_map_shown_when_the_next_does_not_come(page, expect):
+def test_a_stopped_server_is_reported_and_the_key_stays_with_the_map_shown(page, expect):
     page.select_option("#overlay", "noise")
     expect(page.locator("#overlay-key")).to_contain_text("Noise")
     page.route("**/images?*", lambda route: route.abort())
     page.select_option("#overlay", "residual")
     expect(page.locator("#problem")).to_be_visible()
+    expect(page.locator("#problem")).to_contain_text("Run “dcedenoise view” again")
     expect(page.locator("#overlay-key")).to_contain_text("Noise")
 
 
@@ -253,12 +266,6 @@ def test_one_image_with_a_hole(open_page, expect):
     page.keyboard.press("Enter")
     expect(page.locator("#summary")).to_contain_text("left unchanged")
     expect(page.locator("#curve-key")).to_contain_text("original: no value")
-
-
-def test_a_stopped_server_is_reported(page, expect):
-    page.route("**/images?*", lambda route: route.abort())
-    page.keyboard.press("ArrowRight")
-    expect(page.locator("#problem")).to_contain_text("Run “dcedenoise view” again")
 
 
 def test_a_saved_result_on_a_small_screen(open_page, view, patient, expect):
@@ -321,6 +328,26 @@ def test_a_saved_result_on_a_small_screen(open_page, view, patient, expect):
     expect(page.locator("#denoised")).to_have_attribute("data-shows", f"{peak},{vein['voxels'][0][0]}")
 
 
+@pytest.mark.filterwarnings("ignore::dcedenoise.QualityWarning")
+def test_the_page_says_that_it_shows_the_corrected_series(open_page):
+    corrected = dcedenoise.denoise(moving.scene(), spacing=moving.SPACING, motion="rigid", reference=1, max_size=21)
+    page = open_page(Routes(MemoryComparison(corrected, scenes.series_of(moving.scene()))))
+    page.fill("#voxel", "39,20")
+    page.press("#voxel", "Enter")
+    page.wait_for_selector("#summary:has-text('had left the scan in frame 3,')")
+    assert page.inner_text("#input-name") == "Corrected"
+    assert "Corrected for rigid motion, with frame 1 as the reference" in page.inner_text("#correction")
+    assert page.eval_on_selector("aside", "side => side.scrollWidth <= side.clientWidth")
+    page.fill("#frame", "3")
+    page.wait_for_selector('#original[data-shows="3,0"]')
+    aligned = page.locator("#original").evaluate("canvas => canvas.toDataURL()")
+    page.check("#uncorrected")
+    page.wait_for_selector("#curves [data-name=uncorrected]")
+    page.wait_for_selector("#input-name:text-is('Uncorrected')")
+    later = "canvas => new Promise((done) => requestAnimationFrame(() => done(canvas.toDataURL())))"
+    assert page.locator("#original").evaluate(later) != aligned
+
+
 def test_a_button_computes_the_classes_or_says_why_not(page, expect):
     page.click("#tabs [value=perfusion]")
     page.click("#perfusion-panel .offer button")
@@ -336,7 +363,8 @@ def test_the_quality_page_sorts_by_keyboard_and_opens_details_from_a_file(browse
     for name, factor in (("p10", 1), ("p2", 4), ("p9", 0.5)):
         np.save(tmp_path / f"root/{name}.npy", scenes.edge(slices=1) * factor)
     (tmp_path / "root/bad.nii").write_text("damaged")
-    report = dcedenoise.batch(tmp_path / "root", tmp_path / "out", max_size=5).reports[2]
+    with workers_in_this_process():
+        report = dcedenoise.batch(tmp_path / "root", tmp_path / "out", max_size=5).reports[2]
     with browser.new_page(offline=True) as page:
         page.goto(report.as_uri())
         names = page.locator("#series tbody th")
