@@ -20,8 +20,8 @@ class Motion:
     Attributes:
         model: "rigid" or "deformable".
         reference: The frame, counted from 0, to which all others were aligned.
-        shifts: For a rigid model, the shift of the volume's centre in each frame, (T, 3) in millimetres; else None.
-        turns: For a rigid model, the turn about that centre as a rotation vector, (T, 3) in degrees; else None.
+        shifts: For a rigid model, the translation of the volume's centre in each frame, (T, 3) in mm; else None.
+        turns: For a rigid model, the rotation vector about that centre, (T, 3) in degrees; else None.
         mean_displacement: Over the patient in each frame, (T,) in millimetres.
         largest_displacement: The same, at its largest.
         failed: The frames that could not be aligned.
@@ -76,5 +76,5 @@ def grid_places(shape: tuple[int, ...], spacing: tuple[float, ...], slices: slic
 
 
 def make_motion(field: Field, **found: object) -> Motion:
-    """For the stage that finds it."""
+    """Builds a `Motion` around its private displacement field."""
     return Motion(_field=field, **found)  # type: ignore[arg-type]

@@ -1,9 +1,11 @@
-"""Linear filters on stacks of images, (images, H, W), of float32 or float64. Every stage may use them."""
+"""Image filters that every stage may use. The passes take stacks, (images, H, W), of float32 or float64."""
 
 from __future__ import annotations
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
+from dcedenoise.core.failures import check_room_for_scipy
 from dcedenoise.devices.passes import Array, Device, device_pass, in_order
 
 
@@ -51,6 +53,22 @@ def square_means(device: Device, images: Array, side: int) -> Array:
     """The mean of the square around each pixel, with mirror images beyond the edges."""
     taps = np.full(side, 1 / side)
     return filtered(device, images, taps, taps, mirror=True)
+
+
+def window_sums(image: np.ndarray, side: int, stride: int = 1) -> np.ndarray:
+    """On the host, the sums of the squares that lie wholly within an image. A narrower image cuts them to its size."""
+    for axis in (0, 1):
+        windows = sliding_window_view(image, min(side, image.shape[axis]), axis)
+        image = in_order(np.moveaxis(windows[:, ::stride] if axis else windows[::stride], -1, 0))
+    return image
+
+
+def nearest_valid(valid: np.ndarray) -> np.ndarray:
+    """On the host, the indices of the valid element nearest to each element: int32 (valid.ndim, *valid.shape)."""
+    check_room_for_scipy()
+    from scipy import ndimage  # slow to import, and not needed without holes
+
+    return ndimage.distance_transform_edt(~valid, return_distances=False, return_indices=True)
 
 
 def gaussian_taps(deviation: float, truncation: float) -> np.ndarray:

@@ -1,7 +1,8 @@
-"""The smooth fields that best meet one demand in each cell, by conjugate gradients.
+"""Solves for displacement fields under diffusion regularisation (membrane energy), by conjugate gradients.
 
 The sums that set each step's length stay on the device, so the host never waits for one. The passes take the cells in
-one line. Their first argument, (fields, lines, lanes), has room for each cell's *share* of such a sum.
+one line. Their first argument, `terms`, is (fields, lines, lanes), with room for each cell's term of such a sum.
+As usual, *rho* is the inner product of the residual with the preconditioned residual.
 """
 
 from __future__ import annotations
@@ -9,114 +10,124 @@ from __future__ import annotations
 import numpy as np
 
 from dcedenoise.devices.passes import Array, Device, device_pass, in_order
-from dcedenoise.motion.sums import added
+from dcedenoise.motion.cells import summed
 
 _STEPS = 30  # coarser levels have found the wide shapes, and the next outer step goes on from here
 _LANES = 1024  # partial sums of each field
 
 
 def solve(
-    device: Device, fields: Array, gradient: Array, weights: Array, pulls: Array, springs: Array, stiffness: np.ndarray
+    device: Device,
+    fields: Array,
+    gradient: Array,
+    weights: Array,
+    weighted_residuals: Array,
+    diffusivity: Array,
+    regularisation: np.ndarray,
 ) -> None:
     """Adds to each of (fields, 2 or 3, Z, H, W) the change d that minimises, summed over the cells,
 
-        weight × (gradient · d)² − 2 × pull × (gradient · d) + stiffness × springs × (steps of field + d)².
+        weight × (gradient · d)² − 2 × weighted_residual × (gradient · d)
+        + regularisation × diffusivity × (differences of field + d between neighbours)².
 
-    `springs`, (3, Z, H, W), tie each cell to the next along each axis, and are 0 in the last.
+    `diffusivity`, (3, Z, H, W), is between each cell and the next along each axis, and is 0 in the last.
     """
     rows, columns = fields.shape[-2:]
-    fields, gradient, weights, pulls, springs = (
-        array.reshape(*array.shape[:-3], -1) for array in (fields, gradient, weights, pulls, springs)
+    fields, gradient, weights, weighted_residuals, diffusivity = (
+        array.reshape(*array.shape[:-3], -1) for array in (fields, gradient, weights, weighted_residuals, diffusivity)
     )
     strides = device.put(np.array([rows * columns, columns, 1], np.int32))
-    system = gradient, weights, springs, strides, device.put(stiffness, np.float32)
+    system = gradient, weights, diffusivity, strides, device.put(regularisation, np.float32)
     count, cells = weights.shape
-    shares, residual = device.empty((count, -(-cells // _LANES), _LANES)), device.empty(fields.shape)
-    direction, response = (device.zeros(fields.shape) for _ in range(2))
-    diagonal, relief = (device.empty(weights.shape) for _ in range(2))
-    start_membrane(device, shares, residual, diagonal, relief, fields, pulls, *system)
-    energy = curvature = device.zeros((count, 1), float)  # so the first round only finds a direction
+    terms, residual = device.empty((count, -(-cells // _LANES), _LANES)), device.empty(fields.shape)
+    direction, product = (device.zeros(fields.shape) for _ in range(2))
+    diagonal, rank_one = (device.empty(weights.shape) for _ in range(2))
+    membrane_start(device, terms, residual, diagonal, rank_one, fields, weighted_residuals, *system)
+    rho = curvature = device.zeros((count, 1), float)  # so the first round only finds a direction
     for step in range(_STEPS + 1):
         if step:
-            stretch_membrane(device, shares, response, direction, *system)
-            curvature = added(device, shares, count)
-        ease_membrane(device, shares, residual, response, gradient, diagonal, relief, energy, curvature)
-        energy, before = added(device, shares, count), energy
-        step_membrane(device, shares, fields, direction, response, before, curvature, energy)
+            membrane_multiply(device, terms, product, direction, *system)
+            curvature = summed(device, terms, count)
+        membrane_precondition(device, terms, residual, product, gradient, diagonal, rank_one, rho, curvature)
+        rho, before = summed(device, terms, count), rho
+        membrane_step(device, terms, fields, direction, product, before, curvature, rho)
 
 
 @device_pass("motion/membrane.h", over=(0, 1, 2))
-def start_membrane(
-    shares: Array,
+def membrane_start(
+    terms: Array,
     residual: Array,
     diagonal: Array,
-    relief: Array,
+    rank_one: Array,
     field: Array,
-    pull: Array,
+    weighted_residual: Array,
     gradient: Array,
     weight: Array,
-    springs: Array,
+    diffusivity: Array,
     strides: Array,
-    stiffness: Array,
+    regularisation: Array,
     least: float = 1e-20,
 ) -> None:
-    """Each cell's own block has rank one beside its diagonal, so Sherman and Morrison's formula inverts it."""
-    shares[...] = 0
-    residual[...] = gradient * pull[:, None] - _tension(field, springs, strides, stiffness)
-    around = in_order(np.roll(along, stride) + along for along, stride in zip(springs, strides, strict=True))
-    diagonal[...] = least + stiffness[:, None] * around
-    relief[...] = weight / (diagonal + weight * in_order(gradient**2))
+    """The first residual, and a block Jacobi preconditioner.
+
+    Each cell's block is a diagonal plus a matrix of rank one, so the Sherman–Morrison formula inverts it.
+    """
+    terms[...] = 0
+    residual[...] = gradient * weighted_residual[:, None] - _laplacian(field, diffusivity, strides, regularisation)
+    around = in_order(np.roll(along, stride) + along for along, stride in zip(diffusivity, strides, strict=True))
+    diagonal[...] = least + regularisation[:, None] * around
+    rank_one[...] = weight / (diagonal + weight * in_order(gradient**2))
 
 
 @device_pass("motion/membrane.h", over=(0, 1, 2))
-def stretch_membrane(
-    shares: Array,
-    response: Array,
+def membrane_multiply(
+    terms: Array,
+    product: Array,
     direction: Array,
     gradient: Array,
     weight: Array,
-    springs: Array,
+    diffusivity: Array,
     strides: Array,
-    stiffness: Array,
+    regularisation: Array,
 ) -> None:
-    """The forces that answer a step in this direction, and the shares of the curvature along it."""
-    demanded = gradient * (weight * _dot(gradient, direction))[:, None]
-    response[...] = demanded + _tension(direction, springs, strides, stiffness)
-    _put_shares(shares, _dot(direction, response))
+    """The system's matrix times the search direction, and the terms of the curvature along that direction."""
+    data_part = gradient * (weight * _dot(gradient, direction))[:, None]
+    product[...] = data_part + _laplacian(direction, diffusivity, strides, regularisation)
+    _put_terms(terms, _dot(direction, product))
 
 
 @device_pass("motion/membrane.h", over=(0, 1, 2))
-def ease_membrane(
-    shares: Array,
+def membrane_precondition(
+    terms: Array,
     residual: Array,
-    response: Array,
+    product: Array,
     gradient: Array,
     diagonal: Array,
-    relief: Array,
-    energy: Array,
+    rank_one: Array,
+    rho: Array,
     curvature: Array,
 ) -> None:
-    """The residual after the step; the same preconditioned, in the response's place; and the new energy's shares."""
-    residual -= _ratio(energy, curvature) * response
-    response[...] = (residual - gradient * (relief * _dot(gradient, residual))[:, None]) / diagonal[:, None]
-    _put_shares(shares, _dot(residual, response))
+    """Updates the residual, overwrites `product` with the preconditioned residual, and gives the terms of rho."""
+    residual -= _ratio(rho, curvature) * product
+    product[...] = (residual - gradient * (rank_one * _dot(gradient, residual))[:, None]) / diagonal[:, None]
+    _put_terms(terms, _dot(residual, product))
 
 
 @device_pass("motion/membrane.h", over=(0, 1, 2))
-def step_membrane(
-    shares: Array, field: Array, direction: Array, eased: Array, energy: Array, curvature: Array, new_energy: Array
+def membrane_step(
+    terms: Array, field: Array, direction: Array, preconditioned: Array, rho: Array, curvature: Array, new_rho: Array
 ) -> None:
-    """Takes the step, and finds the next direction. The shares only give the grid."""
-    field += _ratio(energy, curvature) * direction
-    direction[...] = _ratio(new_energy, energy) * direction + eased
+    """Takes the step, and finds the next direction. `terms` only gives the grid."""
+    field += _ratio(rho, curvature) * direction
+    direction[...] = _ratio(new_rho, rho) * direction + preconditioned
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return in_order((a * b).swapaxes(0, 1))
 
 
-def _put_shares(shares: np.ndarray, values: np.ndarray) -> None:
-    shares.reshape(len(shares), -1)[:, : values.shape[1]] = values
+def _put_terms(terms: np.ndarray, values: np.ndarray) -> None:
+    terms.reshape(len(terms), -1)[:, : values.shape[1]] = values
 
 
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
@@ -124,10 +135,12 @@ def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     return np.where((above > 0) & (below > 0), above / below, 0).astype(np.float32)[..., None]
 
 
-def _tension(values: np.ndarray, springs: np.ndarray, strides: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
-    force = np.zeros_like(values)
-    for along, stride in zip(springs, strides, strict=True):
+def _laplacian(
+    values: np.ndarray, diffusivity: np.ndarray, strides: np.ndarray, regularisation: np.ndarray
+) -> np.ndarray:
+    result = np.zeros_like(values)
+    for along, stride in zip(diffusivity, strides, strict=True):
         low, high = values[..., :-stride], values[..., stride:]
-        force[..., stride:] += along[:-stride] * (high - low)
-        force[..., :-stride] += along[:-stride] * (low - high)
-    return stiffness[:, None, None] * force
+        result[..., stride:] += along[:-stride] * (high - low)
+        result[..., :-stride] += along[:-stride] * (low - high)
+    return regularisation[:, None, None] * result

@@ -1,4 +1,4 @@
-"""Small copies of all frames, from fine to coarse, on which motion is measured."""
+"""The multiresolution pyramid: small copies of all frames, on which motion is measured. Its voxels are *cells*."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from dcedenoise.core.progress import ProgressSpan
 from dcedenoise.core.store import SeriesStore
 from dcedenoise.devices.filters import gaussian_taps
 from dcedenoise.devices.passes import Array, Device
+from dcedenoise.motion.buffering import FrameReader
 from dcedenoise.motion.cells import pool_cells, smoothed
-from dcedenoise.motion.holes import FrameReader
 from dcedenoise.motion.warp import grid_of
 
 # In the finest copy, and in one of its frames. They bound time and memory, and leave cells of 1 to 4 mm.
@@ -47,12 +47,12 @@ class Level:
 
 
 def finest_samples(shape: tuple[int, ...], spacing: np.ndarray) -> int:
-    """In the finest copy of a series."""
+    """The number of samples in the finest level, for a series of this shape."""
     return shape[0] * math.prod((shape[1:] // _finest_factors(shape, spacing)).tolist())
 
 
 def build(device: Device, frames: SeriesStore, spacing: np.ndarray, progress: ProgressSpan) -> list[Level]:
-    """The coarsest comes first."""
+    """The levels, from coarse to fine."""
     count, reader = frames.shape[0], FrameReader(device, frames)
     factors = _finest_factors(frames.shape, spacing)
     level = _empty_level(device, frames.shape, spacing, np.zeros(3), factors)

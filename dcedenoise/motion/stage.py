@@ -1,4 +1,4 @@
-"""Motion correction as a stage of the pipeline: measures on small copies, and then resamples each frame once."""
+"""Motion correction as a stage of the pipeline: registers small copies, and then resamples each frame once."""
 
 from __future__ import annotations
 
@@ -17,13 +17,12 @@ from dcedenoise.core.progress import Progress, ProgressSpan
 from dcedenoise.core.series import Series
 from dcedenoise.devices.host import NumpyDevice, best_on_host
 from dcedenoise.devices.passes import Device
-from dcedenoise.motion import deformable, pyramid, rigid, store
-from dcedenoise.motion.filling import with_unseen_filled
-from dcedenoise.motion.holes import FrameReader
+from dcedenoise.motion import buffering, deformable, pyramid, rigid
+from dcedenoise.motion.buffering import FrameReader
+from dcedenoise.motion.cells import subsampled, window_means
 from dcedenoise.motion.modes import Modes
-from dcedenoise.motion.reference import choose_reference
-from dcedenoise.motion.resampling import resampled, unmoved
-from dcedenoise.motion.warp import Warp, grid_of, move_lengths
+from dcedenoise.motion.resampling import resampled, unmoved, with_unseen_filled
+from dcedenoise.motion.warp import Warp, displacement_lengths, grid_of
 
 _STILL = 0.02  # of a pixel: a frame that moves less keeps its samples
 _SMALLEST_SIDE = 16  # pixels; a smaller image holds too few edges
@@ -31,6 +30,7 @@ _FAILED = (0.25, 2.0)  # a frame's unmatched share of edges must exceed this, an
 _SHARES_OF_TIME = (1, 1, 10, 6)  # of copying, shrinking, measuring and resampling, in a usual scan
 _BYTES_OF_A_SMALL_SAMPLE = 100  # all levels, their mismatch, a batch's windows, and up to one mode for each frame
 _BYTES_OF_A_VOXEL = 40  # two frames with their holes, and the result
+_MOST_CELLS = 50_000  # that are compared in choosing the reference
 
 
 class MotionStage:
@@ -51,7 +51,7 @@ class MotionStage:
     def run(self, device_for: Callable[[int], Device], progress: Progress | None) -> tuple[Series, bool, Motion]:
         """The aligned series, whether it lies on a GPU, and what was found. `device_for` is told the bytes needed."""
         copying, shrinking, measuring, moving = ProgressSpan(progress).parts(_SHARES_OF_TIME)
-        frames, device, resident = store.stored(self._series, device_for, self._working_bytes(), copying)
+        frames, device, resident = buffering.buffered(self._series, device_for, self._working_bytes(), copying)
         with threads.serial_blas(), device.in_use():
             levels = pyramid.build(device, frames, np.array(self._spacing), shrinking)
             shows_anything = np.array([seen.any() for seen in device.get(levels[-1].seen)])
@@ -81,26 +81,26 @@ class MotionStage:
         if not len(pictures):
             raise InputError("motion needs a picture, and every frame is blank. Check the input.")
         if reference is None:
-            reference = choose_reference(device, finest, pictures)
+            reference = _choose_reference(device, finest, pictures)
         elif reference not in pictures:
             raise InputError(f"reference is {reference}, and that frame is blank. Choose another.")
         field: rigid.Poses | Modes
-        shifts = turns = None
+        translations = rotations = None
         if model == "rigid":
             poses, left = rigid.align(device, levels, int(reference), self._axes, progress)
-            field, (shifts, turns) = poses, poses.about((np.array(shape) - 1) / 2 * self._spacing)
+            field, (translations, rotations) = poses, poses.about((np.array(shape) - 1) / 2 * self._spacing)
         else:
             field, left = deformable.align(device, levels, int(reference), self._axes, progress)
         patient = body_or_everything(device.get(finest.frames[reference]), finest.spacing.tolist())
         warp = field.warp(device)
-        mean, largest = move_lengths(device, warp, finest.grid, patient)
+        mean, largest = displacement_lengths(device, warp, finest.grid, patient)
         failed = left > max(_FAILED[0], _FAILED[1] * np.median(left[pictures]))
         motion = make_motion(
             field,
             model=model,
             reference=int(reference),
-            shifts=shifts,
-            turns=turns,
+            shifts=translations,
+            turns=rotations,
             mean_displacement=mean,
             largest_displacement=largest,
             failed=tuple(np.flatnonzero(failed).tolist()),
@@ -108,3 +108,21 @@ class MotionStage:
             spacing=self._spacing,
         )
         return motion, warp
+
+
+def _choose_reference(device: Device, level: pyramid.Level, candidates: np.ndarray) -> int:
+    """A frame in a typical position, while the patient was calm.
+
+    It is the candidate whose edges correlate best with those of most others, and of the frames before and after.
+    """
+    stride = level.frames[0].size // _MOST_CELLS + 1
+    sharp, smooth = (
+        device.get(subsampled(device, frames, stride))[candidates]
+        for frames in (level.frames, window_means(device, level.frames, (3, 3, 3)))
+    )
+    edges = (sharp - smooth).astype(float)
+    edges /= np.maximum(np.linalg.norm(edges, axis=1, keepdims=True), 1e-30)
+    alike = edges @ edges.T
+    to_next = np.pad(np.diag(alike, 1), 1, "edge") if len(alike) > 1 else np.ones(2)
+    calm = np.minimum(to_next[:-1], to_next[1:])
+    return int(candidates[np.argmax(2 * np.median(alike, axis=1) + calm)])

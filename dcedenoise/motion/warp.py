@@ -1,4 +1,4 @@
-"""Where each cell has moved to in each frame, and what the frame shows there.
+"""Applies a displacement field: where each cell has moved to in each frame, and what the frame shows there.
 
 Places are millimetres from the first voxel's centre, along slices, rows and columns.
 """
@@ -16,10 +16,10 @@ BEYOND_EDGE = 0.5  # cells past the outer centres that the scan still covers
 
 
 class Warp(NamedTuple):
-    """A field as passes take it, on a device. A place's move is a rigid part plus modes, and either may be nothing."""
+    """A displacement field as passes take it, on a device: a rigid part plus modes, of which either may be empty."""
 
-    matrices: Array  # (T, 3, 4), from a place and 1 to its move
-    courses: Array  # (T, modes)
+    matrices: Array  # (T, 3, 4), from homogeneous coordinates to the displacement
+    coefficients: Array  # (T, modes)
     patterns: Array  # (modes, 3, Z, H, W)
 
 
@@ -28,10 +28,12 @@ def grid_of(origin: Sequence[float] | np.ndarray, spacing: Sequence[float] | np.
     return np.array([origin, spacing], np.float32)
 
 
-def move_lengths(device: Device, warp: Warp, grid: np.ndarray, patient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and the largest move of these cells in each frame."""
-    totals, largest = (device.empty((len(warp.courses), *patient.shape[::2])) for _ in range(2))
-    measure_moves(device, totals, largest, device.put(patient), grid, *warp)
+def displacement_lengths(
+    device: Device, warp: Warp, grid: np.ndarray, patient: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the largest displacement of these cells in each frame."""
+    totals, largest = (device.empty((len(warp.coefficients), *patient.shape[::2])) for _ in range(2))
+    measure_displacements(device, totals, largest, device.put(patient), grid, *warp)
     means = device.get(totals).sum(axis=(1, 2), dtype=float) / patient.sum()
     return means, device.get(largest).max(axis=(1, 2)).astype(float)
 
@@ -44,28 +46,28 @@ def align_frames(
     seen: Array,
     grid: Array,
     matrices: Array,
-    courses: Array,
+    coefficients: Array,
     patterns: Array,
     beyond: float = BEYOND_EDGE,
 ) -> None:
     """Each frame where its cells have moved to, by linear interpolation, and whether the scan saw them."""
     for t, frame in enumerate(frames):
-        indices = indices_after(_moves(grid, matrices[t], courses[t], patterns, frame.shape), grid)
-        aligned[t], aligned_seen[t] = linearly(frame, indices), seen_at(seen[t], indices, beyond)
+        indices = indices_after(_displacements(grid, matrices[t], coefficients[t], patterns, frame.shape), grid)
+        aligned[t], aligned_seen[t] = trilinear(frame, indices), seen_at(seen[t], indices, beyond)
 
 
 @device_pass("motion/warp.h", over=(0, 1, 2))
-def measure_moves(
-    totals: Array, largest: Array, patient: Array, grid: Array, matrices: Array, courses: Array, patterns: Array
+def measure_displacements(
+    totals: Array, largest: Array, patient: Array, grid: Array, matrices: Array, coefficients: Array, patterns: Array
 ) -> None:
-    """The sum and the largest of the patient's moves down each column, (T, Z, W) each."""
-    for t, (matrix, course) in enumerate(zip(matrices, courses, strict=True)):
-        through, down, across = _moves(grid, matrix, course, patterns, patient.shape)
+    """The sum and the largest of the patient's displacements down each column, (T, Z, W) each."""
+    for t, (matrix, frame_coefficients) in enumerate(zip(matrices, coefficients, strict=True)):
+        through, down, across = _displacements(grid, matrix, frame_coefficients, patterns, patient.shape)
         lengths = np.sqrt(through**2 + down**2 + across**2) * patient
         totals[t], largest[t] = lengths.cumsum(axis=1)[:, -1], lengths.max(axis=1)
 
 
-# The rest are parts of references, and each has its like in kernels/motion/warp.h.
+# Helpers of the NumPy references, here and in resampling.py. Each has a counterpart in kernels/motion/warp.h.
 
 
 def places_on(grid: np.ndarray, shape: tuple[int, ...]) -> list[np.ndarray]:
@@ -73,31 +75,34 @@ def places_on(grid: np.ndarray, shape: tuple[int, ...]) -> list[np.ndarray]:
     return [line * step + start for line, start, step in zip(_indices(shape), *grid, strict=True)]
 
 
-def rigid_moves(grid: np.ndarray, matrix: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def rigid_displacements(grid: np.ndarray, matrix: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     z, y, x = places_on(grid, shape)
     return np.array([row[0] * z + row[1] * y + row[3] + row[2] * x for row in matrix])
 
 
-def _moves(
-    grid: np.ndarray, matrix: np.ndarray, course: np.ndarray, patterns: np.ndarray, shape: tuple[int, ...]
+def _displacements(
+    grid: np.ndarray, matrix: np.ndarray, frame_coefficients: np.ndarray, patterns: np.ndarray, shape: tuple[int, ...]
 ) -> np.ndarray:
-    return rigid_moves(grid, matrix, shape) + sum(map(np.multiply, course, patterns))
+    return rigid_displacements(grid, matrix, shape) + sum(map(np.multiply, frame_coefficients, patterns))
 
 
-def indices_after(moves: np.ndarray, grid: np.ndarray) -> list[np.ndarray]:
-    return [line + move / step for line, move, step in zip(_indices(moves.shape[1:]), moves, grid[1], strict=True)]
+def indices_after(displacements: np.ndarray, grid: np.ndarray) -> list[np.ndarray]:
+    return [
+        line + displacement / step
+        for line, displacement, step in zip(_indices(displacements.shape[1:]), displacements, grid[1], strict=True)
+    ]
 
 
 def _indices(shape: tuple[int, ...]) -> tuple[np.ndarray, ...]:
     return np.indices(shape, np.float32, sparse=True)
 
 
-def within(indices: list[np.ndarray], shape: tuple[int, ...]) -> list[np.ndarray]:
+def clamped(indices: list[np.ndarray], shape: tuple[int, ...]) -> list[np.ndarray]:
     return [np.fmin(np.fmax(index, 0), length - 1) for index, length in zip(indices, shape, strict=True)]
 
 
-def linearly(volume: np.ndarray, indices: list[np.ndarray]) -> np.ndarray:
-    indices = within(indices, volume.shape)
+def trilinear(volume: np.ndarray, indices: list[np.ndarray]) -> np.ndarray:
+    indices = clamped(indices, volume.shape)
 
     def between(*later: np.ndarray) -> np.ndarray:
         """At these cells along the last axes."""
@@ -112,7 +117,7 @@ def linearly(volume: np.ndarray, indices: list[np.ndarray]) -> np.ndarray:
 
 
 def seen_at(seen: np.ndarray, indices: list[np.ndarray], beyond: float) -> np.ndarray:
-    found = seen[*(np.rint(index).astype(int) for index in within(indices, seen.shape))]
+    found = seen[*(np.rint(index).astype(int) for index in clamped(indices, seen.shape))]
     for index, length in zip(indices, seen.shape, strict=True):
         found &= (index >= -beyond) & (index <= np.float32(length - 1) + beyond)
     return found

@@ -6,9 +6,9 @@ import numpy as np
 
 from dcedenoise.devices.passes import Array, Device
 from dcedenoise.noise import robust
-from dcedenoise.noise.level import Probe
 from dcedenoise.noise.model import LAGS, white
 from dcedenoise.noise.residuals import TILE, noise_images, noise_images_on_host
+from dcedenoise.noise.scatter import Probe
 
 _SQUARE = TILE // 2
 _LONGEST_LAG = 5  # pixels; differences over more would be mostly anatomy
@@ -41,7 +41,7 @@ def from_time(device: Device, tiles: Array, workers: int) -> np.ndarray:
     with np.errstate(invalid="ignore", divide="ignore"):
         covariance = np.where(pairs > 0, products / pairs, np.nan)
         each = (covariance / covariance[:, LAGS, LAGS, None, None]).reshape(len(squares), -1)
-    # Motion and streaks that are left show in few squares, which a median passes over.
+    # Motion and streaks that are left show in few squares, which a median ignores.
     correlation = np.nan_to_num(robust.quantile(each.T)).reshape(white().shape)
     # Values that chance explains are dropped, as their sum would swamp the variance of a large neighbourhood.
     chance = np.sqrt(_VARIANCE_OF_MEDIAN * np.sum(correlation[LAGS - 2 : LAGS + 3, LAGS - 2 : LAGS + 3] ** 2))

@@ -10,7 +10,7 @@ import numpy as np
 from dcedenoise.core.volume import Slice
 
 LAGS = 7  # pixels to either side over which correlation is measured
-_WEIGHT_OF_A_JERK = 2.0  # lets one displaced frame stop growth on its own
+_WEIGHT_OF_A_MOVED_FRAME = 2.0  # lets one displaced frame stop growth on its own
 _KNOTS_PER_DEVIATION, _LAST_KNOT = 20, 140  # no draw lies beyond seven deviations
 _LEVELS_TO_A_SIDE = 64  # taken from a given map, to learn its range
 
@@ -24,7 +24,7 @@ def white() -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Texture:
-    """The law of the noise in one frame, at unit variance."""
+    """The distribution of the noise in one frame, at unit variance."""
 
     in_plane: np.ndarray  # correlation by row and column lag, centred
     between_slices: float = 0.0  # correlation of adjacent slices
@@ -45,16 +45,16 @@ class Texture:
 
     def imprint(self, places: np.ndarray, normal: np.ndarray) -> np.ndarray:
         """The same, from independent normal numbers of that shape."""
-        strengths, patterns = np.linalg.eigh(self.correlation_at(places[:, None] - places))
+        eigenvalues, eigenvectors = np.linalg.eigh(self.correlation_at(places[:, None] - places))
         # The symmetric root changes little when the correlation does, and so do the critical values.
-        root = (patterns * np.sqrt(np.maximum(strengths, 1e-3))) @ patterns.T
+        root = (eigenvectors * np.sqrt(np.maximum(eigenvalues, 1e-3))) @ eigenvectors.T
         root /= np.linalg.norm(root, axis=0)
         noise = normal @ root.astype(np.float32)
         return _with_tails(noise, self.tails) if self.tails else noise
 
 
 def _with_tails(noise: np.ndarray, tails: float) -> np.ndarray:
-    """Moves each normal number towards the same quantile of Laplace's law, by interpolating in an even table."""
+    """Moves each normal number towards the same quantile of the Laplace distribution, by an interpolated table."""
     gaussian = np.arange(_LAST_KNOT + 1) / _KNOTS_PER_DEVIATION
     laplace = np.array([-math.log(math.erfc(value / math.sqrt(2))) for value in gaussian]) / math.sqrt(2)
     heights = gaussian + tails * (laplace - gaussian)
@@ -94,7 +94,7 @@ class Noise:
 
     factors: np.ndarray  # root mean square 1 over the frames with noise; 0 for a blank or missing frame
     disturbance: np.ndarray  # 1, or more for a frame with artefacts
-    moved: np.ndarray  # True for a frame with a jerk
+    moved: np.ndarray  # True for a frame with sudden motion
     texture: Texture
     maps: list[CoarseMap] | np.ndarray  # one for each slice, or the user's (Z, H, W), which is of the stored frames
     # Where frames share their noise, all above is of the independent frames behind them.
@@ -103,8 +103,8 @@ class Noise:
 
     @property
     def weights(self) -> np.ndarray:
-        """How much the tests heed each frame. Streaks should not stop growth, and one displaced frame should."""
-        return np.where(self.moved, _WEIGHT_OF_A_JERK, 1 / self.disturbance)
+        """Each frame's weight in the tests. Streaks should not stop growth, and one displaced frame should."""
+        return np.where(self.moved, _WEIGHT_OF_A_MOVED_FRAME, 1 / self.disturbance)
 
     def map_of(self, part: Slice) -> np.ndarray:
         """The slice's noise map, (H, W): 0 where a voxel is left out."""

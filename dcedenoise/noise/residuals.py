@@ -1,4 +1,7 @@
-"""Separates noise from enhancement and motion, which span few directions in time within a small region."""
+"""Separates noise from enhancement and motion by local PCA in time.
+
+Within a tile, the signal spans few principal components, so the weaker half of them holds only noise.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ _PARTIAL_SUMS = (4, 8)  # of a product, side by side: four SIMD registers of eig
 
 
 def noise_images(device: Device, frames: Array, cell: int, workers: int) -> Array:
-    """Frames (T, H, W) along the T // 2 directions in time that hold the least energy in each tile.
+    """Frames (T, H, W) projected on the T // 2 directions in time that hold the least energy in each tile.
 
     The directions come from the opposite squares of a chessboard with `cell` pixels to a square, so they are
     independent of the noise that they are applied to, and the result keeps its variance and correlation.
@@ -28,7 +31,7 @@ def noise_images(device: Device, frames: Array, cell: int, workers: int) -> Arra
     curves, products = device.empty((tiles, 2, count, TILE * TILE // 2)), device.empty((2 * tiles, count * count))
     split_colours(device, curves, frames, board)
     multiply_frames(device, products, curves.reshape(2 * tiles, count, -1))
-    directions = _quiet_directions(device.get(products).reshape(-1, count, count), workers)
+    directions = _minor_components(device.get(products).reshape(-1, count, count), workers)
     images = device.empty((count // 2, rows, columns))
     project_colours(device, curves, images, directions.reshape(tiles, 2, -1, count), frames, board)
     return images
@@ -46,10 +49,10 @@ def _chessboard(cell: int) -> np.ndarray:
     return np.array([upper + crossed * cell, upper + (1 - crossed) * cell])
 
 
-def _quiet_directions(products: np.ndarray, workers: int) -> np.ndarray:
-    """(sets, T // 2, T), from the products of frames over each set of points."""
+def _minor_components(products: np.ndarray, workers: int) -> np.ndarray:
+    """The weaker half of the principal components, (sets, T // 2, T), from each set's Gram matrix of frames."""
     sets, count, _ = products.shape
-    # Cosines of all frequencies but 0 take the level out exactly; the prior prefers the quick ones as noise.
+    # A DCT basis without frequency 0 removes the mean exactly. The prior counts high frequencies as noise first.
     frequency = np.arange(1, count)
     cosines = np.sqrt(2 / count) * np.cos(np.pi / count * np.outer(frequency, np.arange(count) + 0.5))
     prior, back = np.diag(_PRIOR * count / frequency), cosines.T.copy()

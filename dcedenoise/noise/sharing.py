@@ -1,7 +1,7 @@
 """Finds frames that share their noise, and the independent frames behind them.
 
 Interpolation, overlapping rotations, repeats and a subtracted baseline all mix independent frames linearly. The
-covariance in time of the fine spatial detail shows how. Whitening with it, in a way that keeps each new frame at
+covariance in time of the fine spatial detail shows how. PCA whitening, rotated to keep each new frame at
 its place in time, gives frames that every test, calibration and filter may treat as independent.
 """
 
@@ -13,7 +13,7 @@ from dcedenoise.core.mixing import Mixing
 from dcedenoise.core.volume import Slice
 from dcedenoise.devices.passes import Device
 from dcedenoise.noise import robust
-from dcedenoise.noise.detail import calm_detail
+from dcedenoise.noise.sampling import calm_detail
 
 _POINTS_TO_NOTICE = 6000  # a quick first look, since most series share nothing
 _POINTS_TO_MEASURE = 24_000  # they give a correlation to about 0.01
@@ -21,14 +21,14 @@ _POINTS_WANTED_PER_FRAME = 24  # long series need more
 _POINTS_PER_FRAME = 4  # with fewer, chance alone would make directions look free of noise
 _MOST_FRAMES = 1024  # mixing costs the square of their number
 _FEWEST_FRAMES = 8  # with fewer, enhancement cannot be told from shared noise; only repeats are found
-_KEPT_POINTS = 0.9  # the rest, the loudest, may lie on vessels and moving edges
+_KEPT_POINTS = 0.9  # the rest, with the most energy, may lie on vessels and moving edges
 _POLISHES = 10  # rounds of the median polish, which settles in a few
 # Signal adds variance along a few directions in time, and leaves the noise even along all others. Only sharing
 # makes some direction far quieter than the typical one.
 _QUIET = 0.5
-_SLIGHT_OVERLAP = 0.08  # or it makes adjacent frames more alike than those three apart, as no slow signal does
+_SLIGHT_OVERLAP = 0.08  # sharing also shows as this much more correlation at lag 1 than at lag 3
 _NO_NOISE = 0.02  # of a frame's variance: directions below it hold only rounding, and are left as they are
-_GAP = (4.0, 0.2)  # a jump by this factor from below this share also parts rounding from noise
+_GAP = (4.0, 0.2)  # a jump by this factor from below this share also separates rounding from noise
 _UNRELATED = 0.1  # the median correlation of two frames: sharing is local in time, and signal is not
 _NO_ANATOMY = 0.1  # of the variance of a curve's mean: a baseline that is left with less has been subtracted
 _BASELINE_NOISE = 0.2  # of a typical frame's variance: the least that a blank frame must have left in the others
@@ -38,7 +38,7 @@ _BESIDE_BASELINE = 5.0  # noise deviations, within which most of the frame next 
 
 
 def find_mixing(device: Device, sample: list[Slice], missing: np.ndarray) -> Mixing | None:
-    """From a few slices; None if the frames are independent. `missing` frames are passed over."""
+    """From a few slices; None if the frames are independent. `missing` frames are skipped."""
     return _find(device, sample, missing, _POINTS_TO_NOTICE) and _find(device, sample, missing, _POINTS_TO_MEASURE)
 
 
@@ -49,16 +49,16 @@ def _find(device: Device, sample: list[Slice], missing: np.ndarray, points: int)
     detail, curves = _points(device, sample, present, max(points, _POINTS_WANTED_PER_FRAME * len(present)))
     # A blank frame has no detail, and is no repeat of another blank one.
     first_with: dict[bytes | int, int] = {}
-    twin = np.array([first_with.setdefault(row.tobytes() if row.any() else t, t) for t, row in enumerate(detail)])
-    distinct = np.flatnonzero(twin == np.arange(len(twin)))
-    if not _repeats_are_whole(device, sample, present, twin):
+    original = np.array([first_with.setdefault(row.tobytes() if row.any() else t, t) for t, row in enumerate(detail)])
+    distinct = np.flatnonzero(original == np.arange(len(original)))
+    if not _repeats_are_whole(device, sample, present, original):
         return None
     unmix, mix = _separate_any(_rows(detail, distinct), _rows(curves, distinct)) or (np.eye(len(distinct)),) * 2
     if len(distinct) == len(present) and np.array_equal(unmix, np.eye(len(present))):
         return None
     mixing = Mixing(np.zeros((len(unmix), len(missing))), np.zeros((len(missing), len(unmix))))
     mixing.unmix[:, present[distinct]] = unmix
-    mixing.mix[present] = mix[np.searchsorted(distinct, twin)]
+    mixing.mix[present] = mix[np.searchsorted(distinct, original)]
     return mixing
 
 
@@ -74,9 +74,9 @@ def _rows(points: np.ndarray, frames: np.ndarray) -> np.ndarray:
     return points if len(frames) == len(points) else points[frames]
 
 
-def _repeats_are_whole(device: Device, sample: list[Slice], frames: np.ndarray, twin: np.ndarray) -> bool:
+def _repeats_are_whole(device: Device, sample: list[Slice], frames: np.ndarray, original: np.ndarray) -> bool:
     """Equal detail may also come from a picture without noise that only brightens."""
-    pairs = [frames[[t, first]].tolist() for t, first in enumerate(twin) if first != t]
+    pairs = [frames[[t, first]].tolist() for t, first in enumerate(original) if first != t]
     return all(
         np.array_equal(*(device.get(part.values[t])[part.complete] for t in pair)) for part in sample for pair in pairs
     )
@@ -121,8 +121,8 @@ def _covariance(detail: np.ndarray) -> np.ndarray:
     That part adds u[s] + u[t] to each entry. Most pairs of frames share no noise, so Tukey's median polish finds u.
     """
     detail = detail - detail.mean(axis=0)
-    loudness = np.einsum("tp,tp->p", detail, detail)
-    kept = detail.compress(loudness <= np.quantile(loudness, _KEPT_POINTS), axis=1)
+    energy = np.einsum("tp,tp->p", detail, detail)
+    kept = detail.compress(energy <= np.quantile(energy, _KEPT_POINTS), axis=1)
     covariance = kept @ kept.T / kept.shape[1]
     off_diagonal = ~np.eye(len(covariance), dtype=bool)
     for _ in range(_POLISHES):
@@ -155,7 +155,7 @@ def _subtracted_baseline(covariance: np.ndarray, curves: np.ndarray) -> np.ndarr
 
 
 def _whiten(covariance: np.ndarray, points: int) -> tuple[np.ndarray, np.ndarray] | None:
-    """None if the noise is independent already, or is not noise."""
+    """The matrices that unmix and mix; None if the noise is independent already, or is not noise."""
     frames = len(covariance)
     if not (np.diag(covariance) > 0).all():
         return None
@@ -171,8 +171,8 @@ def _whiten(covariance: np.ndarray, points: int) -> tuple[np.ndarray, np.ndarray
         return None
     roots, directions = np.sqrt(variances[-count:]), directions[:, -count:]
     # Of all ways to whiten, this one gives the frames that are narrowest in time, in their order.
-    turn = np.linalg.eigh(directions.T * np.arange(frames) @ directions)[1]
-    unmix, mix = turn.T @ (directions / roots).T / deviations, deviations[:, None] * (directions * roots) @ turn
+    rotation = np.linalg.eigh(directions.T * np.arange(frames) @ directions)[1]
+    unmix, mix = rotation.T @ (directions / roots).T / deviations, deviations[:, None] * (directions * roots) @ rotation
     # Still anatomy must be the same in every independent frame.
     gains = unmix.sum(axis=1)
     if not np.abs(gains).min() > _NO_NOISE * np.abs(gains).max():

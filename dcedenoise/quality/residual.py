@@ -9,21 +9,21 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from dcedenoise.core.limits import LARGEST_VALUE
 from dcedenoise.core.stages import DenoisedSlice
+from dcedenoise.devices.filters import window_sums
 from dcedenoise.devices.passes import Array, Device, device_pass, in_order
 
 FEWEST_FRAMES = 8  # for a correlation between frames to mean anything
 HARDLY_REMOVED = 0.35  # of the noise's variance; the median of only five voxels removes about twice that
 _PATCH = 4  # pixels to a side
 _INDEPENDENT_PIXELS = 3  # in a patch of CT's correlated noise
-_LEAST_SIGNAL = 0.25  # the correlation from which a loss is worth a word
+_LEAST_SIGNAL = 0.25  # the correlation from which a loss is worth a warning
 _DEVIATIONS = 4  # by which it must also exceed chance
 _ORGAN_SHARE = 1 / 24  # of the image's side: wider than vessels and edges, which are rightly left alone
 _ORGAN_PATCHES = 3  # the least to a side
-_CHANGING = 4.0  # times the noise's variance, over time: still bone has few neighbours too, and no one measures it
+_CHANGING = 4.0  # noise variances over time; a steadier voxel, such as bone, may stay noisy without a warning
 
 
 class Residual(NamedTuple):
@@ -32,7 +32,7 @@ class Residual(NamedTuple):
     voxel_power: np.ndarray
     smoothed: np.ndarray  # the share of the voxels that have neighbours; the next two count only those
     power: np.ndarray
-    persistence: np.ndarray  # the product of successive frames
+    persistence: np.ndarray  # the autocovariance at lag 1
     removed: np.ndarray  # the power, or 1 where the denoised curve is constant
     changing: np.ndarray  # the share of the voxels that are the patient's, and change over time
 
@@ -58,17 +58,11 @@ class Residual(NamedTuple):
         side = max(_ORGAN_PATCHES, round(_ORGAN_SHARE * max(self.voxel_power.shape) / _PATCH))
         if min(self.power.shape) < side:
             return None
-        removed, changing = (_square_means(image, side) for image in (self.removed, self.changing))
+        removed, changing = (window_sums(image, side) / side**2 for image in (self.removed, self.changing))
         removed[changing < 0.5] = np.inf
         place = np.array(np.unravel_index(removed.argmin(), removed.shape))
         row, column = (place * _PATCH + side * _PATCH // 2).tolist()
         return (float(removed.min()), row, column) if removed.min() < HARDLY_REMOVED else None
-
-
-def _square_means(image: np.ndarray, side: int) -> np.ndarray:
-    for axis in (0, 1):
-        image = in_order(np.moveaxis(sliding_window_view(image, side, axis), -1, 0))
-    return image / side**2
 
 
 @device_pass("quality/residual.h", over=(1, 2))

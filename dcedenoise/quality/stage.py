@@ -15,9 +15,8 @@ from dcedenoise.core.volume import Volume
 from dcedenoise.devices.examiner import extremes_of
 from dcedenoise.devices.passes import Array, Device
 from dcedenoise.noise.model import Noise
-from dcedenoise.quality.motion import moving_share, searching_bytes
+from dcedenoise.quality.block_matching import hold_still, moving_share, searching_bytes
 from dcedenoise.quality.residual import HARDLY_REMOVED, Residual
-from dcedenoise.quality.tiles import hold_still
 
 _SLICES_FOR_MOTION = 5  # spread through the volume; more would cost time and find the same
 _MANY_UNTOUCHED = 0.2  # of the voxels; vessels and sharp edges make up far less
@@ -74,7 +73,7 @@ class QualityStage:
         return own
 
     def _patient(self, done: DenoisedSlice) -> Array:
-        """A correction sets the head rest moving, which is no cause for a warning."""
+        """The voxels to judge. After a correction only the body counts, since the head rest then appears to move."""
         device, patient = self._device, np.ones(done.size.shape, bool)
         if self._corrected:
             patient = body_or_everything(device.get(extremes_of(device, done.image)[0]), self._spacing)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dcedenoise.core.failures import check_room_for_scipy
+from dcedenoise.devices.filters import nearest_valid
 from dcedenoise.devices.passes import Array, device_pass
 
 
@@ -17,11 +17,7 @@ class NearestUsable:
     def __call__(self, usable: np.ndarray) -> np.ndarray:
         """The row and the column of the usable voxel nearest to each voxel: int32 (2, H, W)."""
         if not np.array_equal(usable, self._usable):
-            check_room_for_scipy()
-            from scipy import ndimage  # slow to import, and not needed without holes
-
-            self._usable = usable
-            self._nearest = ndimage.distance_transform_edt(~usable, return_distances=False, return_indices=True)
+            self._usable, self._nearest = usable, nearest_valid(usable)
         return self._nearest
 
 

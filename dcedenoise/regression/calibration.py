@@ -23,7 +23,7 @@ _SMALLEST_PROFILE = 0.1  # the paper's formula assumes alpha < 1, and can turn n
 
 
 @dataclass(frozen=True)
-class Calibration:
+class CriticalValues:
     """The constants of K tests between K + 1 windows."""
 
     window_levels: np.ndarray  # s_k, (K + 1,)
@@ -50,14 +50,14 @@ def calibrate(
     alpha: float,
     draws: int,
     seed: int,
-) -> Calibration:
+) -> CriticalValues:
     """Simulate nested windows of these sizes, and spend alpha times the largest one's risk on stopping early."""
     windows, rings = _simulate(sizes, estimator, law, draws, np.random.default_rng(seed))
     losses = np.abs(windows) ** r
     window_levels = losses.mean(axis=0) ** (1 / r)
     tests = len(sizes) - 1
     if tests == 0:
-        return Calibration(window_levels, np.empty((0, 0)), np.empty(0))
+        return CriticalValues(window_levels, np.empty((0, 0)), np.empty(0))
 
     newcomers = rings if rule == "ring" else windows[:, 1:]
     statistics, test_levels = np.zeros((draws, tests, tests)), np.zeros((tests, tests))
@@ -71,7 +71,7 @@ def calibrate(
         critical = sequential(statistics, losses[:, :-1], budget)
     else:
         critical = one_parameter(statistics, losses[:, :-1], budget, _profile(window_levels, r, alpha))
-    return Calibration(window_levels, test_levels, critical)
+    return CriticalValues(window_levels, test_levels, critical)
 
 
 def _simulate(

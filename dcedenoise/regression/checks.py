@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from dcedenoise.core.errors import InputError
 from dcedenoise.regression.laws import NoiseLaw
-from dcedenoise.regression.windows import geometric_sizes
+from dcedenoise.regression.selection import geometric_sizes
 
 # These limits keep a call's time and memory within reason.
 MAX_POINTS = 10_000_000

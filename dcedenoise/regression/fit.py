@@ -11,9 +11,8 @@ from numpy.typing import ArrayLike
 from dcedenoise.core.estimators import Estimator
 from dcedenoise.regression import checks
 from dcedenoise.regression.calibration import Prescription, Rule, calibrate
-from dcedenoise.regression.scale import estimate_scale
-from dcedenoise.regression.selection import Selector
-from dcedenoise.regression.windows import sort_observations
+from dcedenoise.regression.laws import estimate_scale
+from dcedenoise.regression.selection import Selector, sort_observations
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,4 +1,9 @@
-"""The sequential tests that choose a window at each point (the paper's section 2.2)."""
+"""Chooses a window at each point by sequential tests (the paper's section 2.2).
+
+The windows are nested sets of the observations nearest to the point. A window is set by its count, not its width. So
+it has the size that was calibrated wherever it lies: in a gap, among ties, or at an end of the data, where it is
+one-sided.
+"""
 
 from __future__ import annotations
 
@@ -7,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from dcedenoise.core import threads
 from dcedenoise.core.estimators import Estimator
 from dcedenoise.regression.calibration import Rule
-from dcedenoise.regression.windows import gather_rings, window_starts
 
 _POINTS_AT_ONCE = 2**13  # bounds the memory of the tables of windows and estimates
 _BLOCK_SAMPLES = 2**16  # stays in the cache
@@ -32,7 +37,7 @@ class Selector:
         """At each of the sorted points: the estimate, and the start and size of its window."""
         estimate = np.empty(len(points))
         start, size = np.empty((2, len(points)), dtype=np.intp)
-        for part in _slices(len(points), _POINTS_AT_ONCE):
+        for part in threads.spans(len(points), _POINTS_AT_ONCE):
             estimate[part], start[part], size[part] = self._grow(points[part])
         return estimate, start, size
 
@@ -61,7 +66,7 @@ class Selector:
         """The estimate over window k, for each of its starts."""
         windows = sliding_window_view(self.y, self.sizes[k])
         estimates = np.empty(len(starts))
-        for part in _slices(len(starts), _BLOCK_SAMPLES // self.sizes[k]):
+        for part in threads.spans(len(starts), _BLOCK_SAMPLES // self.sizes[k]):
             estimates[part] = self.estimator.locate(windows[starts[part]], self.scale)
         return estimates
 
@@ -69,11 +74,54 @@ class Selector:
         """The estimate over what window k + 1 adds to window k, for each pair of starts."""
         inner, outer = self.sizes[k : k + 2]
         estimates = np.empty(len(inner_starts))
-        for part in _slices(len(estimates), _BLOCK_SAMPLES // (outer - inner)):
+        for part in threads.spans(len(estimates), _BLOCK_SAMPLES // (outer - inner)):
             rings = gather_rings(self.y, inner_starts[part], outer_starts[part], inner, outer)
             estimates[part] = self.estimator.locate(rings, self.scale)
         return estimates
 
 
-def _slices(count: int, step: int) -> list[slice]:
-    return [slice(first, first + step) for first in range(0, count, step)]
+def geometric_sizes(largest: int) -> tuple[int, ...]:
+    """The paper's sizes 5, 6, 7, 9, 12, ... up to `largest`; `largest` alone if that is under 5."""
+    sizes: list[int] = []
+    while (size := 5 ** (len(sizes) + 1) // 4 ** len(sizes)) <= largest:
+        sizes.append(size)
+    return tuple(sizes) or (largest,)
+
+
+def sort_observations(x: np.ndarray, y: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Order by x. Ties are shuffled, as a window that ends among them must take a fair sample of their y."""
+    if (x[1:] > x[:-1]).all():
+        return x, y
+    # Shuffling from a sorted order makes the result independent of the order of the input.
+    shuffled = np.random.default_rng(seed).permutation(np.lexsort((y, x)))
+    order = shuffled[np.argsort(x[shuffled], kind="stable")]
+    return x[order], y[order]
+
+
+def window_starts(x: np.ndarray, points: np.ndarray, sizes: tuple[int, ...]) -> np.ndarray:
+    """(sizes, points): the index in sorted `x` at which each window starts. `points` must be sorted too.
+
+    Of equally near observations it takes those that centre the window best.
+    """
+    before, through = np.searchsorted(x, points, "left"), np.searchsorted(x, points, "right")
+    # Distances on an even grid differ by rounding, which must not decide between left and right.
+    rounding = 4 * np.finfo(float).eps * max(abs(x[0]), abs(x[-1]))
+    starts = np.empty((len(sizes), len(points)), dtype=np.intp)
+    for k, size in enumerate(sizes):
+        offset = max(before[0] - size, 0)
+        nearby = x[offset : through[-1] + size]
+        # A window moves on by one when the point passes halfway between its first member and the next outsider.
+        switches = (nearby[:-size] + nearby[size:]) / 2
+        earliest = offset + np.searchsorted(switches, points - rounding, "left")
+        latest = offset + np.searchsorted(switches, points + rounding, "right")
+        starts[k] = np.clip((before + through - size) // 2, earliest, latest)
+    return starts
+
+
+def gather_rings(
+    y: np.ndarray, inner_starts: np.ndarray, outer_starts: np.ndarray, inner: int, outer: int
+) -> np.ndarray:
+    """(points, outer - inner): what each outer window adds on both sides of its inner one."""
+    runs = sliding_window_view(y, outer - inner)
+    on_the_left = np.arange(outer - inner) < (inner_starts - outer_starts)[:, None]
+    return np.where(on_the_left, runs[outer_starts], runs[outer_starts + inner])

@@ -1,6 +1,6 @@
 // The passes of kernels/noise/ that the CPU extension holds.
-#include "../noise/points.h"
 #include "../noise/residuals.h"
+#include "../noise/sampling.h"
 #include "../noise/scatter.h"
 #include "passes.h"
 

@@ -1,5 +1,5 @@
 // The passes of kernels/quality/ that the CPU extension holds.
-#include "../quality/motion.h"
+#include "../quality/block_matching.h"
 #include "../quality/residual.h"
 #include "passes.h"
 

@@ -1,4 +1,4 @@
-// Pooling, smoothing and thinning of volumes. dcedenoise/motion/cells.py has the references.
+// Pooling, smoothing, subsampling, sums and counts. dcedenoise/motion/cells.py has the references.
 #pragma once
 
 #include "../passes/strip.h"
@@ -48,8 +48,33 @@ DCE_INLINE void smooth_along(Strip<> strip, Out<float, 4> smooth, In<float, 4> v
     }
 }
 
-DCE_INLINE void thin_cells(Strip<> strip, Out<float, 2> some, In<float, 2> cells, int stride) {
+DCE_INLINE void subsample_cells(Strip<> strip, Out<float, 2> some, In<float, 2> cells, int stride) {
     strip.each([&](int c) { some(strip.row, c) = cells(strip.row, c * stride); });
+}
+
+template <class T>
+DCE_INLINE void add_parts(Strip<> strip, Out<double, 2> totals, In<T, 3> parts) {
+    auto total = sum(strip, parts.size(1), [&](int j, int c) { return double(parts(strip.row, j, c)); });
+    strip.each([&](int c) { totals(strip.row, c) = total[c]; });
+}
+
+DCE_INLINE void sum_pairs(Strip<> strip, Out<float, 3> parts, In<float, 2> some, In<float, 2> others) {
+    const int i = strip.plane, j = strip.row, lanes = parts.size(2), whole = some.size(1) / lanes;
+    auto term = [&](int k, int c) { return some(i, k * lanes + c) * others(j, k * lanes + c); };
+    auto total = sum(strip, whole, term);
+    strip.within(0, some.size(1) % lanes).each([&](int c) { total[c] += term(whole, c); });
+    strip.each([&](int c) { parts(i, j, c) = total[c]; });
+}
+
+DCE_INLINE void count_larger(Strip<> strip, Out<float, 3> counts, In<float, 1> values, In<float, 1> limits, int band) {
+    const int lanes = counts.size(2), first = strip.row * band * lanes;
+    const int length = smaller(band * lanes, values.size(0) - first), whole = length / lanes;
+    for (int j = 0; j < limits.size(0); ++j) {
+        auto above = [&](int k, int c) { return values(first + k * lanes + c) > limits(j) ? 1 : 0; };
+        auto count = sum(strip, whole, above);
+        strip.within(0, length % lanes).each([&](int c) { count[c] += above(whole, c); });
+        strip.each([&](int c) { counts(strip.row, j, c) = float(count[c]); });
+    }
 }
 
 }  // namespace dce::passes

@@ -1,4 +1,4 @@
-// The one sharp resampling of each frame. dcedenoise/motion/resampling.py has the references.
+// Resamples each frame, and fills in what had left the scan. dcedenoise/motion/resampling.py has the references.
 #pragma once
 
 #include "warp.h"
@@ -40,7 +40,7 @@ DCE_INLINE void resample_frame(Strip<> strip, Out<float, 3> moved, In<float, 3> 
     const int z = strip.plane, row = strip.row;
     auto indices = local<float, 3>(strip);
     for (int axis = 0; axis < 3; ++axis)
-        strip.each([&](int c) { indices(axis, c) = rigid_move(grid, matrix, 0, axis, z, row, c); });
+        strip.each([&](int c) { indices(axis, c) = rigid_displacement(grid, matrix, 0, axis, z, row, c); });
     if (field.size(0)) {
         Surroundings around(strip);
         for (int axis = 0; axis < 3; ++axis) {
@@ -50,8 +50,8 @@ DCE_INLINE void resample_frame(Strip<> strip, Out<float, 3> moved, In<float, 3> 
             });
         }
         for (int axis = 0; axis < 3; ++axis) {
-            auto moves = around.read(field, axis);
-            strip.each([&](int c) { indices(axis, c) += moves[c]; });
+            auto displacements = around.read(field, axis);
+            strip.each([&](int c) { indices(axis, c) += displacements[c]; });
         }
     }
     to_indices(strip, grid, indices);
@@ -87,6 +87,49 @@ DCE_INLINE void keep_frame(Strip<> strip, Out<float, 3> kept, In<float, 3> store
     strip.each([&](int c) {
         const float value = stored(z, row, c);
         kept(z, row, c) = seen(0, z, row, c) | padding(z, row, c) ? value : unseen;
+    });
+}
+
+DCE_INLINE void fill_unseen(Strip<> strip, Out<float, 4> values, Out<unsigned char, 4> unseen,
+                            Out<unsigned char, 3> outcome, In<unsigned char, 4> padding, In<unsigned char, 1> rewritten,
+                            float infinity) {
+    const int z = strip.plane, row = strip.row, frames = values.size(0);
+    strip.each([&](int c) { outcome(z, row, c) = 0; });
+    for (int t = 0; t < frames; ++t) {
+        const bool marked = rewritten(t);
+        strip.each([&](int c) {
+            const bool lost = marked & !(magnitude(values(t, z, row, c)) <= infinity);
+            unseen(t, z, row, c) = lost;
+            outcome(z, row, c) |= lost;
+        });
+    }
+    strip.one_by_one([&](int c) {
+        if (!outcome(z, row, c)) return;
+        auto draw_line = [&](int from, int to, int first, int last) {
+            const float start = values(first, z, row, c), rise = values(last, z, row, c) - start;
+            for (int t = from; t < to; ++t)
+                if (unseen(t, z, row, c))
+                    values(t, z, row, c) = float(start + double(rise) * (t - first) / larger(last - first, 1));
+        };
+        int before = -1;
+        for (int t = 0; t < frames; ++t) {
+            if (!(magnitude(values(t, z, row, c)) < infinity) || padding(smaller(t, padding.size(0) - 1), z, row, c))
+                continue;
+            draw_line(before + 1, t, before < 0 ? t : before, t);
+            before = t;
+        }
+        if (before < 0)
+            outcome(z, row, c) = 2;
+        else
+            draw_line(before + 1, frames, before, before);
+    });
+}
+
+DCE_INLINE void restore_never_seen(Strip<> strip, Out<float, 3> values, In<float, 3> stored,
+                                   In<unsigned char, 3> unseen, In<unsigned char, 2> outcome) {
+    const int t = strip.plane, row = strip.row;
+    strip.one_by_one([&](int c) {
+        if (outcome(row, c) == 2 && unseen(t, row, c)) values(t, row, c) = stored(t, row, c);
     });
 }
 

@@ -1,4 +1,4 @@
-// Where each cell has moved to, and the frames there. dcedenoise/motion/warp.py has the references.
+// Displacements, and trilinear interpolation of the frames. dcedenoise/motion/warp.py has the references.
 #pragma once
 
 #include "../passes/strip.h"
@@ -10,21 +10,23 @@ DCE_INLINE float place_on(In<float, 2> grid, int axis, int index) {
     return float(index) * grid(1, axis) + grid(0, axis);
 }
 
-DCE_INLINE float rigid_move(In<float, 2> grid, In<float, 3> matrices, int t, int axis, int z, int row, int column) {
+DCE_INLINE float rigid_displacement(In<float, 2> grid, In<float, 3> matrices, int t, int axis, int z, int row,
+                                    int column) {
     return matrices(t, axis, 0) * place_on(grid, 0, z) + matrices(t, axis, 1) * place_on(grid, 1, row) +
            matrices(t, axis, 3) + matrices(t, axis, 2) * place_on(grid, 2, column);
 }
 
 // In millimetres along each axis, for the strip's columns in one row of frame t.
-DCE_INLINE auto moves_of(Strip<> strip, int t, int z, int row, In<float, 2> grid, In<float, 3> matrices,
-                         In<float, 2> courses, In<float, 5> patterns) {
-    auto moves = local<float, 3>(strip);
+DCE_INLINE auto displacements_of(Strip<> strip, int t, int z, int row, In<float, 2> grid, In<float, 3> matrices,
+                                 In<float, 2> coefficients, In<float, 5> patterns) {
+    auto displacements = local<float, 3>(strip);
     for (int axis = 0; axis < 3; ++axis) {
-        auto modes =
-            sum(strip, patterns.size(0), [&](int k, int c) { return courses(t, k) * patterns(k, axis, z, row, c); });
-        strip.each([&](int c) { moves(axis, c) = rigid_move(grid, matrices, t, axis, z, row, c) + modes[c]; });
+        auto modes = sum(strip, patterns.size(0),
+                         [&](int k, int c) { return coefficients(t, k) * patterns(k, axis, z, row, c); });
+        strip.each(
+            [&](int c) { displacements(axis, c) = rigid_displacement(grid, matrices, t, axis, z, row, c) + modes[c]; });
     }
-    return moves;
+    return displacements;
 }
 
 DCE_INLINE float within_axis(float index, int length) { return clipped(index, 0.0f, float(length - 1)); }
@@ -86,22 +88,22 @@ DCE_INLINE auto seen_at(Strip<> strip, In<unsigned char, 4> seen, int k, Indices
     return found;
 }
 
-// Turns moves in millimetres into the indices that they lead to.
-template <class Moves>
-DCE_INLINE void to_indices(Strip<> strip, In<float, 2> grid, Moves& moves) {
+// Turns displacements in millimetres into the indices that they lead to.
+template <class Displacements>
+DCE_INLINE void to_indices(Strip<> strip, In<float, 2> grid, Displacements& displacements) {
     strip.each([&](int c) {
-        moves(0, c) = float(strip.plane) + moves(0, c) / grid(1, 0);
-        moves(1, c) = float(strip.row) + moves(1, c) / grid(1, 1);
-        moves(2, c) = float(c) + moves(2, c) / grid(1, 2);
+        displacements(0, c) = float(strip.plane) + displacements(0, c) / grid(1, 0);
+        displacements(1, c) = float(strip.row) + displacements(1, c) / grid(1, 1);
+        displacements(2, c) = float(c) + displacements(2, c) / grid(1, 2);
     });
 }
 
 DCE_INLINE void align_frames(Strip<> strip, Out<float, 4> aligned, Out<unsigned char, 4> aligned_seen,
                              In<float, 4> frames, In<unsigned char, 4> seen, In<float, 2> grid, In<float, 3> matrices,
-                             In<float, 2> courses, In<float, 5> patterns, float beyond) {
+                             In<float, 2> coefficients, In<float, 5> patterns, float beyond) {
     const int z = strip.plane, row = strip.row;
     for (int t = 0; t < frames.size(0); ++t) {
-        auto indices = moves_of(strip, t, z, row, grid, matrices, courses, patterns);
+        auto indices = displacements_of(strip, t, z, row, grid, matrices, coefficients, patterns);
         to_indices(strip, grid, indices);
         Surroundings around(strip);
         for (int axis = 0; axis < 3; ++axis)
@@ -113,15 +115,17 @@ DCE_INLINE void align_frames(Strip<> strip, Out<float, 4> aligned, Out<unsigned 
     }
 }
 
-DCE_INLINE void measure_moves(Strip<> strip, Out<float, 3> totals, Out<float, 3> largest, In<unsigned char, 3> patient,
-                              In<float, 2> grid, In<float, 3> matrices, In<float, 2> courses, In<float, 5> patterns) {
+DCE_INLINE void measure_displacements(Strip<> strip, Out<float, 3> totals, Out<float, 3> largest,
+                                      In<unsigned char, 3> patient, In<float, 2> grid, In<float, 3> matrices,
+                                      In<float, 2> coefficients, In<float, 5> patterns) {
     const int t = strip.plane, z = strip.row;
     strip.each([&](int c) { totals(t, z, c) = largest(t, z, c) = 0; });
     for (int row = 0; row < patient.size(1); ++row) {
-        auto moves = moves_of(strip, t, z, row, grid, matrices, courses, patterns);
+        auto displacements = displacements_of(strip, t, z, row, grid, matrices, coefficients, patterns);
         strip.each([&](int c) {
             const float length =
-                root(squared(moves(0, c)) + squared(moves(1, c)) + squared(moves(2, c))) * patient(z, row, c);
+                root(squared(displacements(0, c)) + squared(displacements(1, c)) + squared(displacements(2, c))) *
+                patient(z, row, c);
             totals(t, z, c) += length;
             largest(t, z, c) = larger(largest(t, z, c), length);
         });

@@ -1,4 +1,4 @@
-// The quiet directions in time of each tile. dcedenoise/noise/residuals.py has the references.
+// Local PCA in time, for each tile. dcedenoise/noise/residuals.py has the references.
 #pragma once
 
 #include "../passes/strip.h"
@@ -7,7 +7,7 @@ namespace dce::passes {
 
 constexpr int kPartialSums = 32;
 
-// A run of a tile's points covers two rows of the frames, which the colours share between them like a zip.
+// A run of a tile's points covers two rows of the frames, between which the chessboard's two colours alternate.
 struct Run {
     Span points;       // those within the frames' columns
     int shift;         // from a point to its column

@@ -1,4 +1,4 @@
-// The scatter of each pixel and cell of the noise map. dcedenoise/noise/scatter.py has the references.
+// The variance of each pixel, and the level of each cell. dcedenoise/noise/scatter.py has the references.
 #pragma once
 
 #include "../passes/strip.h"

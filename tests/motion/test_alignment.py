@@ -5,8 +5,7 @@ import dcedenoise
 from dcedenoise import phantom
 from dcedenoise.core.motion import grid_places
 from dcedenoise.core.progress import ProgressSpan
-from dcedenoise.motion.folding import unfold, volume_change
-from dcedenoise.motion.modes import Modes
+from dcedenoise.motion.modes import Modes, unfold, volume_change
 from scripts.comparison import stroke
 from tests.motion import bodies
 from tests.motion.bodies import BREATH, FRAMES
@@ -24,7 +23,7 @@ def walk(scale, seed):
 
 
 @pytest.mark.parametrize("slices, spacing", [(1, SPACING), (10, SPACING), (8, (5.0, 1.5, 1.5))])
-def test_rigid_finds_each_shift_and_turn(slices, spacing):
+def test_rigid_finds_each_translation_and_rotation(slices, spacing):
     in_volume = slices > 1
     shifts, turns = walk((in_volume, 1.5, 1.5), 1), walk((1.5, in_volume, in_volume), 2)
     centre = (np.array([slices, 64, 64]) - 1) / 2 * spacing

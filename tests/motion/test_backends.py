@@ -7,7 +7,7 @@ import dcedenoise
 from dcedenoise.devices.cuda import CudaDevice
 from dcedenoise.devices.gpu import Gpu
 from dcedenoise.devices.host import CpuDevice
-from dcedenoise.motion import store
+from dcedenoise.motion import buffering
 from tests.motion import bodies
 from tests.motion.tour import run_passes
 
@@ -50,7 +50,7 @@ def test_each_pass_on_the_gpu_gives_the_cpu_s_bits(machine):
 @pytest.mark.parametrize("backend, fits", [("cuda", True), ("cuda", False), ("cpu", False)])
 def test_an_array_on_the_gpu_stays_there_if_it_fits(machine, real_cupy, monkeypatch, scan, backend, fits):
     if backend == "cuda" and not fits:
-        monkeypatch.setattr(store, "_BYTES_OF_A_RESIDENT_SAMPLE", machine.memory)
+        monkeypatch.setattr(buffering, "_BYTES_OF_A_RESIDENT_SAMPLE", machine.memory)
     found = dcedenoise.register(real_cupy.asarray(scan), backend=backend, **OPTIONS)
     assert ("fill_unseen_kernel" in {launch.name for launch in machine.launches}) == fits
     expected = dcedenoise.register(scan, backend="cpu", **OPTIONS)

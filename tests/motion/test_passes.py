@@ -6,8 +6,8 @@ from scipy import ndimage
 
 from dcedenoise.devices.filters import gaussian_taps
 from dcedenoise.devices.host import CpuDevice
-from dcedenoise.motion import cells, membrane, sums, warp
-from dcedenoise.motion.noise import positive_median
+from dcedenoise.motion import cells, gauss_newton, membrane, warp
+from dcedenoise.motion.cells import positive_median
 from tests.devices.passes.recording import Recorder, assert_same_on
 from tests.motion.tour import run_passes
 from tests.scenes import noise
@@ -59,26 +59,26 @@ def test_the_median_by_counting_is_exact(device, count, scale):
 
 
 def test_the_sums_are_those_of_matrix_products(device):
-    effects, weight, pull = noise((3, 9, 2, 150, 7))
-    curvatures, pulls = sums.normal_equations(device, effects[:4], weight, pull)
-    assert curvatures == pytest.approx(np.einsum("izyx,jzyx,tzyx->tij", effects[:4], effects[:4], weight), abs=1e-3)
-    assert pulls == pytest.approx(np.einsum("izyx,tzyx->ti", effects[:4], pull), abs=1e-3)
-    frames = pull.reshape(9, -1)
-    assert sums.products_of(device, frames) == pytest.approx(frames.astype(float) @ frames.T, abs=1e-3)
+    jacobian, weight, weighted_residual = noise((3, 9, 2, 150, 7))
+    hessians, rhs = gauss_newton.normal_equations(device, jacobian[:4], weight, weighted_residual)
+    assert hessians == pytest.approx(np.einsum("izyx,jzyx,tzyx->tij", jacobian[:4], jacobian[:4], weight), abs=1e-3)
+    assert rhs == pytest.approx(np.einsum("izyx,tzyx->ti", jacobian[:4], weighted_residual), abs=1e-3)
+    frames = weighted_residual.reshape(9, -1)
+    assert cells.gram_matrix(device, frames) == pytest.approx(frames.astype(float) @ frames.T, abs=1e-3)
 
 
 def test_the_membrane_reaches_the_least_squares_solution(device):
     shape = (2, 3, 4)
-    start, gradient, (root, pull, _) = noise((3, 3, *shape))
-    springs = np.ones((3, *shape), np.float32)
-    springs[0, -1] = springs[1, :, -1] = springs[2, ..., -1] = 0
+    start, gradient, (root, weighted_residual, _) = noise((3, 3, *shape))
+    diffusivity = np.ones((3, *shape), np.float32)
+    diffusivity[0, -1] = diffusivity[1, :, -1] = diffusivity[2, ..., -1] = 0
     field = start[None].copy()
-    membrane.solve(device, field, gradient, root[None] ** 2, pull[None], springs, np.array([0.25]))
+    membrane.solve(device, field, gradient, root[None] ** 2, weighted_residual[None], diffusivity, np.array([0.25]))
 
     def weighted_terms(change):
         steps = (0.5 * np.diff(change, axis=axis).ravel() for axis in (1, 2, 3))
         return np.concatenate([(root * np.sum(gradient * change, axis=0)).ravel(), *steps])
 
     matrix = np.array([weighted_terms(unit.reshape(start.shape)) for unit in np.eye(start.size)]).T
-    wanted = np.concatenate([(pull / root).ravel(), -weighted_terms(start)[pull.size :]])
+    wanted = np.concatenate([(weighted_residual / root).ravel(), -weighted_terms(start)[weighted_residual.size :]])
     assert (field[0] - start).ravel() == pytest.approx(np.linalg.lstsq(matrix, wanted)[0], abs=0.01)

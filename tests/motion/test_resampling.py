@@ -5,8 +5,8 @@ import pytest
 
 import dcedenoise
 from dcedenoise.devices.host import CpuDevice, NumpyDevice
-from dcedenoise.motion import store
-from dcedenoise.motion.holes import Frame
+from dcedenoise.motion import buffering
+from dcedenoise.motion.buffering import FilledFrame
 from dcedenoise.motion.resampling import resampled
 from dcedenoise.motion.rigid import Poses
 from dcedenoise.motion.warp import grid_of
@@ -20,7 +20,9 @@ SPACING = (3.0, 1.5, 1.5)
 def moved(device, volume, shift):
     pose, grid, seen = np.eye(4), grid_of((0, 0, 0), (1, 1, 1)), np.ones(volume.shape, bool)
     pose[:3, 3] = shift
-    values = resampled(device, Frame(volume, volume, seen, ~seen, False), grid, Poses(pose[None]).warp(device), grid, 0)
+    values = resampled(
+        device, FilledFrame(volume, volume, seen, ~seen, False), grid, Poses(pose[None]).warp(device), grid, 0
+    )
     return values, np.isfinite(values)
 
 
@@ -83,7 +85,7 @@ def test_the_noise_of_each_frame_follows_its_resampling():
 def test_a_scratch_file_gives_the_same_and_leaves_nothing(tmp_path, monkeypatch):
     data = bodies.scan(bodies.breathing)[:4]
     in_memory = dcedenoise.register(data).image
-    monkeypatch.setattr(store, "_LARGEST_IN_MEMORY", 0)
+    monkeypatch.setattr(buffering, "_LARGEST_IN_MEMORY", 0)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     assert np.array_equal(dcedenoise.register(data).image, in_memory)
     assert not list(tmp_path.iterdir())

@@ -4,12 +4,11 @@ import numpy as np
 
 from dcedenoise.core.series import Series, Slab
 from dcedenoise.core.store import SeriesStore
-from dcedenoise.motion import cells, effects, folding, membrane, mismatch, resampling, sums
-from dcedenoise.motion.filling import with_unseen_filled
-from dcedenoise.motion.holes import FrameReader
+from dcedenoise.motion import cells, gauss_newton, membrane, mismatch, resampling
+from dcedenoise.motion.buffering import DeviceBuffer, FrameReader
+from dcedenoise.motion.modes import mark_squeezed
 from dcedenoise.motion.pyramid import Level
-from dcedenoise.motion.store import DeviceBuffer
-from dcedenoise.motion.warp import Warp, grid_of, move_lengths
+from dcedenoise.motion.warp import Warp, displacement_lengths, grid_of
 
 SPACING = np.array([2.5, 1.1, 1.3])
 
@@ -34,25 +33,27 @@ def run_passes(device, shape=(4, 3, 11, 13), modes=2):
 def _fitting(device, level, warp, found, random):
     frames, slices, rows, columns = level.frames.shape
     patient = np.indices(level.shape).sum(axis=0) % 5 > 0
-    results = dict(zip(("mean", "largest"), move_lengths(device, warp, level.grid, patient), strict=True))
+    results = dict(zip(("mean", "largest"), displacement_lengths(device, warp, level.grid, patient), strict=True))
 
     rigid, of_modes = device.empty((5, *level.shape)), device.empty((len(warp.patterns), *level.shape))
-    effects.rigid_effects(device, rigid, found.gradient, patient, level.grid, np.arange(1, 6, dtype=np.int32))
-    effects.mode_effects(device, of_modes, found.gradient, warp.patterns)
-    results["curvatures"], results["pulls"] = sums.normal_equations(device, rigid, found.weight, found.pull)
-    effects.relieve_pulls(device, found.pull, found.weight, warp.courses, of_modes)
+    gauss_newton.rigid_jacobian(device, rigid, found.gradient, patient, level.grid, np.arange(1, 6, dtype=np.int32))
+    gauss_newton.mode_jacobian(device, of_modes, found.gradient, warp.patterns)
+    results["hessians"], results["rhs"] = gauss_newton.normal_equations(
+        device, rigid, found.weight, found.weighted_residual
+    )
+    gauss_newton.update_residuals(device, found.weighted_residual, found.weight, warp.coefficients, of_modes)
     results["pooled"] = device.empty((frames, 3, slices, -(-rows // 4), -(-columns // 4)))
-    effects.pool_pulls(device, results["pooled"], found.pull, found.gradient, 4)
-    results["products"] = sums.products_of(device, cells.thinned(device, found.explained, 3))
+    gauss_newton.pool_gradients(device, results["pooled"], found.weighted_residual, found.gradient, 4)
+    results["products"] = cells.gram_matrix(device, cells.subsampled(device, found.explained, 3))
 
-    springs = np.ones((3, *level.shape), np.float32)
-    springs[0, -1] = springs[1, :, -1] = springs[2, ..., -1] = 0
+    diffusivity = np.ones((3, *level.shape), np.float32)
+    diffusivity[0, -1] = diffusivity[1, :, -1] = diffusivity[2, ..., -1] = 0
     moving = np.s_[slices == 1 :]
     results["fields"] = random(2, len(found.gradient[moving]), *level.shape)
-    demands = found.gradient[moving], found.weight[2:4], found.pull[2:4]
-    membrane.solve(device, results["fields"], *demands, device.put(springs), np.array([0.5, 2.0]))
+    data_term = found.gradient[moving], found.weight[2:4], found.weighted_residual[2:4]
+    membrane.solve(device, results["fields"], *data_term, device.put(diffusivity), np.array([0.5, 2.0]))
     results["squeezed"] = device.zeros(level.shape, bool)
-    folding.mark_squeezed(device, results["squeezed"], random(2, 3, *level.shape, scale=0.4), level.grid[1])
+    mark_squeezed(device, results["squeezed"], random(2, 3, *level.shape, scale=0.4), level.grid[1])
     return results
 
 
@@ -82,7 +83,7 @@ def _whole_frames(device, level, warp, rng):
             store.write_frame(t, resampling.unmoved(device, frame))
         elif t != 1:
             store.write_frame(t, resampling.resampled(device, frame, grid, warp, level.grid, t))
-    slab = with_unseen_filled(device, store.as_series(), series, np.arange(frames) != 1).read_slab(0, slices)
+    slab = resampling.with_unseen_filled(device, store.as_series(), series, np.arange(frames) != 1).read_slab(0, slices)
     for kind in (np.int16, np.float32, np.float64):
         samples = DeviceBuffer(device, (2, 1, 3, 5))
         samples.write(0, 0, rng.normal(0, 100, (2, 1, 3, 5)).astype(kind))

@@ -12,7 +12,7 @@ from dcedenoise import phantom
 from dcedenoise.cli import main
 from dcedenoise.core.options import Options
 from dcedenoise.pipeline import Pipeline
-from dcedenoise.quality.motion import moving_share
+from dcedenoise.quality.block_matching import moving_share
 from tests.scenes import noise
 
 TRUTH = phantom.head(96, 16).truth
@@ -49,7 +49,7 @@ def test_enhancement_and_noise_are_not_motion(device, sigma):
 
 
 @pytest.mark.parametrize(("shift", "degrees"), [(1, 0), (4, 0), (8, 0), (0, 6)])
-def test_shifts_and_turns_are_motion(device, shift, degrees):
+def test_translations_and_rotations_are_motion(device, shift, degrees):
     moved = ndimage.rotate(np.roll(TRUTH[12:], shift, axis=2), degrees, (1, 2), reshape=False, order=1, mode="nearest")
     assert moving_share(device, phantom.scan(np.concatenate([TRUTH[:12], moved]))) == 0.25
 

@@ -1,6 +1,5 @@
 """Tissue classes: voxels grouped by their curves."""
 
-from dcedenoise.analysis.classes.classification import TissueClasses
-from dcedenoise.analysis.classes.segmenting import segment
+from dcedenoise.analysis.classes.classification import TissueClasses, segment
 
 __all__ = ["TissueClasses", "segment"]

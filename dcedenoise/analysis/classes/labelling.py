@@ -11,10 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcedenoise.analysis.classes import surroundings
-from dcedenoise.analysis.classes.evidence import Evidence, Plane
-from dcedenoise.analysis.classes.grouping import Centres
-from dcedenoise.analysis.classes.likeness import CHUNK, distances, nearest
+from dcedenoise.analysis.classes.clustering import Centres
+from dcedenoise.analysis.classes.evidence import NEIGHBOURS, Evidence, Plane, planes_with_blends, shifted
+from dcedenoise.analysis.classes.similarity import CHUNK, distances, nearest
 from dcedenoise.core import threads
 from dcedenoise.core.stages import stream
 
@@ -33,7 +32,7 @@ class Labelled(NamedTuple):
 
 def label_slices(evidence: Evidence, centres: Centres, tolerance: float) -> Iterator[Labelled]:
     """Each slice in turn."""
-    return stream(_LabelStage(evidence, centres, tolerance), surroundings.planes_with_blends(evidence, tolerance))
+    return stream(_LabelStage(evidence, centres, tolerance), planes_with_blends(evidence, tolerance))
 
 
 class _LabelStage:
@@ -52,7 +51,7 @@ class _LabelStage:
         sliver = found >= len(self._centres.classes)
         found[sliver] = nearest(curves[sliver], observed[sliver], self._centres.classes)
         labels = np.where(plane.present, found.reshape(blend.shape) + 1, 0).astype(np.uint8)
-        agreed = np.any([surroundings.shifted(labels, *step, 0) == labels for step in surroundings.NEIGHBOURS], axis=0)
+        agreed = np.any([shifted(labels, *step, 0) == labels for step in NEIGHBOURS], axis=0)
         sure = agreed & ~blend
         return (plane, Labelled(labels, sure & ~sliver.reshape(blend.shape))), np.where(sure, labels, 0)
 
@@ -77,7 +76,7 @@ class _LabelStage:
             for down, right in product(range(-_CLOSE, _CLOSE + 1), repeat=2):
                 around[each, image[rows + down, columns + right]] = True
         steps = np.arange(1, _REACH + 1)[:, None]
-        for down, right in surroundings.NEIGHBOURS:
+        for down, right in NEIGHBOURS:
             ray = sure[z][rows + steps * down, columns + steps * right]
             around[each, ray[(ray > 0).argmax(axis=0), each]] = True
         return around[:, 1:]

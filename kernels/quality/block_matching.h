@@ -1,4 +1,4 @@
-// The search for displaced tiles. dcedenoise/quality/tiles.py has the references.
+// The search for displaced tiles. dcedenoise/quality/block_matching.py has the references.
 #pragma once
 
 #include "../passes/strip.h"

@@ -1,4 +1,4 @@
-// Cells that a deformation squeezes. dcedenoise/motion/folding.py has the reference.
+// Finds the cells that a deformation squeezes. dcedenoise/motion/modes.py has the references.
 #pragma once
 
 #include "../passes/strip.h"

@@ -1,4 +1,4 @@
-// Samples at scattered points of a slice. dcedenoise/noise/points.py has the references.
+// Samples at scattered points of a slice. dcedenoise/noise/sampling.py has the references.
 #pragma once
 
 #include "../passes/strip.h"

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dcedenoise.regression.windows import gather_rings, geometric_sizes, window_starts
+from dcedenoise.regression.selection import gather_rings, geometric_sizes, window_starts
 
 
 def test_two_hundred_points_get_the_papers_seventeen_sizes():

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from dcedenoise.regression.laws import NoiseLaw
-from dcedenoise.regression.scale import estimate_scale
+from dcedenoise.regression.laws import NoiseLaw, estimate_scale
 
 RNG = np.random.default_rng(0)
 GAUSSIAN = NoiseLaw("gaussian")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcedenoise.noise import robust
-from dcedenoise.noise.detail import Detail
+from dcedenoise.noise.sampling import Detail
 
 POINTS = 8000  # in each frame; they give its level to about 1%
 _FRAMES_TO_CENTRE = 5  # with fewer, taking out the mean mixes the frames' noise too much to undo
@@ -19,7 +19,7 @@ _TAIL = 0.995  # streaks cover few points, so only a far quantile sees them
 _DISTURBED = 1.4  # times the typical frame's tail
 _MOST_DISTURBED = 4.0  # so that even the worst frame still counts in the tests
 _MOVED = 1.6  # times the typical frame's ratio of jumps at edges to jumps elsewhere
-_JUMP_LEVEL = 0.9  # a jerk shows only at the edges that lie across it
+_JUMP_LEVEL = 0.9  # sudden motion shows only at the edges that lie across it
 _TYPICAL_FRAME = 0.6  # the quantile of the frames' tails; a little above the median, as clean frames scatter too
 _LOG_VARIANCE = 3.0  # over the number of points: how much chance alone scatters the logarithm of a frame's level
 
@@ -33,14 +33,16 @@ class Measurement(NamedTuple):
     points: int
 
 
-class Frames(NamedTuple):
+class FrameLevels(NamedTuple):
+    """Of each frame in the whole series."""
+
     factors: np.ndarray  # noise over the root mean square of all frames; 0 for a blank or missing frame
-    disturbance: np.ndarray  # 1, or up to 4 for a frame with streaks, which tests heed that much less
-    moved: np.ndarray  # True for a frame with a jerk
+    disturbance: np.ndarray  # 1, or up to 4 for a frame with streaks, which counts that much less in the tests
+    moved: np.ndarray  # True for a frame with sudden motion
     scale: float  # a rough overall noise level; 0 if there is none
 
-    def doubting(self, frames: Iterable[int]) -> Frames:
-        """With these frames counting as little as any may."""
+    def doubting(self, frames: Iterable[int]) -> FrameLevels:
+        """With these frames given the least weight."""
         doubted = np.isin(np.arange(len(self.factors)), list(frames))
         return self._replace(
             disturbance=np.where(doubted, _MOST_DISTURBED, self.disturbance), moved=self.moved & ~doubted
@@ -83,12 +85,12 @@ def _jumps(detail: np.ndarray, calm: int) -> tuple[np.ndarray, np.ndarray]:
     return robust.quantile_of_sorted(elsewhere, _TAIL), ratio > _MOVED * np.median(ratio)
 
 
-def combine(measurements: list[Measurement], missing: np.ndarray) -> Frames:
-    """What several slices say together."""
+def combine(measurements: list[Measurement], missing: np.ndarray) -> FrameLevels:
+    """Pools the measurements of several slices."""
     measurements = [one for one in measurements if one.levels.any()]
     factors, disturbance = np.where(missing, 0.0, 1.0), np.ones(len(missing))
     if not measurements:
-        return Frames(factors, disturbance, np.zeros(len(missing), bool), 0.0)
+        return FrameLevels(factors, disturbance, np.zeros(len(missing), bool), 0.0)
     levels, tails, moved, points = map(np.array, zip(*measurements, strict=True))
     overall = levels.mean(axis=1)
     factors = np.average(levels / overall[:, None], axis=0, weights=points)
@@ -103,5 +105,5 @@ def combine(measurements: list[Measurement], missing: np.ndarray) -> Frames:
     tail = tails.mean(axis=0)
     if typical := np.quantile(tail[noisy], _TYPICAL_FRAME):
         disturbance = np.where(tail > _DISTURBED * typical, np.minimum((tail / typical) ** 2, _MOST_DISTURBED), 1)
-    jerks = moved.mean(axis=0) >= 0.5
-    return Frames(factors, np.where(jerks, 1, disturbance), jerks, float(np.median(overall)))
+    has_moved = moved.mean(axis=0) >= 0.5
+    return FrameLevels(factors, np.where(has_moved, 1, disturbance), has_moved, float(np.median(overall)))

@@ -1,9 +1,15 @@
-// The samples that a frame lacks. dcedenoise/motion/holes.py has the references.
+// Copies frames, and fills their holes. dcedenoise/motion/buffering.py has the references.
 #pragma once
 
 #include "../passes/strip.h"
 
 namespace dce::passes {
+
+template <class Sample>
+DCE_INLINE void copy_frames(Strip<> strip, Out<float, 4> copy, In<Sample, 4> frames) {
+    const int z = strip.plane, row = strip.row;
+    for (int t = 0; t < copy.size(0); ++t) strip.each([&](int c) { copy(t, z, row, c) = float(frames(t, z, row, c)); });
+}
 
 DCE_INLINE void find_holes(Strip<> strip, Out<float, 3> summary, Out<unsigned char, 3> seen, In<float, 3> stored,
                            In<unsigned char, 3> padding, float infinity) {

@@ -88,7 +88,7 @@ def test_a_larger_tolerance_gives_fewer_classes(result):
     assert [len(segment(result, tolerance=value).sizes) for value in (5, 15, 500)] == [5, 3, 1]
 
 
-def test_a_smaller_tolerance_parts_what_the_default_joins():
+def test_a_smaller_tolerance_separates_what_the_default_joins():
     truth = np.zeros((30, 64, 64), np.float32)
     truth[..., 32:] = 3
     result = dcedenoise.denoise(noisy(truth, "white"))
