@@ -26,11 +26,11 @@ def anatomy(places, t):
     return still + within(radius, 40) * (12 * texture + BOLUS[t] * (30 * within(radius, 28) + 400 * vessel))
 
 
-def scan(displacement, slices=1, spacing=(3.0, 1.5, 1.5), sigma=8):
+def scan(displacement, slices=1, spacing=(3.0, 1.5, 1.5), sigma=8, frames=FRAMES):
     """(T, Z, 64, 64), in which frame t shows at each place what lies `displacement(t, places)` before it."""
     places = grid_places((slices, 64, 64), spacing)
-    frames = np.array([anatomy(places - displacement(t, places), t) for t in range(FRAMES)], np.float32)
-    return frames + noise(frames.shape, sigma)
+    truth = np.array([anatomy(places - displacement(t, places), t) for t in range(frames)], np.float32)
+    return truth + noise(truth.shape, sigma)
 
 
 def still(t, places):

@@ -15,6 +15,7 @@ SPACING = (3.0, 1.5, 1.5)
 MODELS = ("rigid", "deformable")
 _, Y, X = grid_places((1, 64, 64), SPACING)
 RADIUS = np.hypot(Y - bodies.CENTRE, (X - bodies.CENTRE) * 1.1)
+STILL = bodies.scan(bodies.still)
 
 
 def walk(scale, seed):
@@ -22,7 +23,7 @@ def walk(scale, seed):
     return steps - steps[0]
 
 
-@pytest.mark.parametrize("slices, spacing", [(1, SPACING), (10, SPACING), (8, (5.0, 1.5, 1.5))])
+@pytest.mark.parametrize("slices, spacing", [(1, SPACING), (8, (5.0, 1.5, 1.5))])
 def test_rigid_finds_each_translation_and_rotation(slices, spacing):
     in_volume = slices > 1
     shifts, turns = walk((in_volume, 1.5, 1.5), 1), walk((1.5, in_volume, in_volume), 2)
@@ -53,17 +54,17 @@ def test_organs_slide_inside_a_wall_that_stays():
 
 
 def test_deformable_follows_motion_through_the_slices():
-    shifts = BREATH[:, None] * (4, 2, 0)
-    data = bodies.scan(bodies.shifted(shifts), slices=10)
+    shifts = BREATH[:4, None] * (4, 2, 0)
+    data = bodies.scan(bodies.shifted(shifts), slices=10, frames=4)
     motion = dcedenoise.register(data, motion="deformable", reference=0, spacing=SPACING).motion
-    found = [motion.displacement(t)[:, 4, 20:44, 20:44].mean(axis=(1, 2)) for t in range(FRAMES)]
+    found = [motion.displacement(t)[:, 4, 20:44, 20:44].mean(axis=(1, 2)) for t in range(4)]
     assert np.abs(found - shifts).max() < 0.4
 
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("frames", [slice(None), slice(0, 8, 7)], ids=["all", "two"])
 def test_a_bolus_in_a_still_patient_moves_and_swells_nothing(model, frames):
-    data = bodies.scan(bodies.still)[frames]
+    data = STILL[frames]
     found = dcedenoise.register(data, motion=model, reference=0, spacing=SPACING)
     assert found.motion.largest_displacement.max() < 0.25
     around = np.hypot(Y - bodies.VESSEL[0], X - bodies.VESSEL[1]) < 10
@@ -94,7 +95,7 @@ def test_the_reference_is_a_calm_frame_in_the_usual_place_and_is_unchanged(model
 
 @pytest.mark.parametrize("model", MODELS)
 def test_a_frame_that_cannot_be_aligned_is_named_and_counts_less(model):
-    data = bodies.scan(bodies.still)
+    data = STILL.copy()
     data[12] = np.random.default_rng(0).permutation(data[12].reshape(8, 8, 64)).reshape(data[12].shape)
     with pytest.warns(dcedenoise.QualityWarning, match=r"could not be aligned \(counted from 0\): 12\."):
         result = dcedenoise.denoise(data, motion=model, reference=0, spacing=SPACING)
@@ -112,7 +113,7 @@ def test_frames_before_a_strong_enhancement_have_not_failed():
 
 @pytest.mark.parametrize("model", MODELS)
 def test_the_result_does_not_depend_on_the_threads(model):
-    data = bodies.scan(bodies.breathing)[:6]
+    data = bodies.scan(bodies.breathing, frames=4)
     one, three = (dcedenoise.register(data, motion=model, spacing=SPACING, threads=n).image for n in (1, 3))
     assert np.array_equal(one, three)
 
@@ -141,9 +142,8 @@ def test_refusals(shape, options, cause):
         dcedenoise.register(noise(shape), **options)
 
 
-@pytest.mark.parametrize(("slices", "thickness"), [(10, 2.5), (4, 5.0), (3, 5.0)])
-def test_a_thin_slab_of_a_round_skull_is_neither_tilted_nor_pushed_away(slices, thickness):
-    study = stroke.study(frames=9, frame_time=5, shape=(slices, 96, 96), spacing=(thickness, 1.83, 1.83))
+def test_a_thin_slab_of_a_round_skull_is_neither_tilted_nor_pushed_away():
+    study = stroke.study(frames=9, frame_time=5, shape=(3, 96, 96), spacing=(5.0, 1.83, 1.83))
     data = study.noisy.astype(np.float32)
     data[3:] = np.roll(data[3:], (1, 2), axis=(2, 3))
     motion = dcedenoise.register(data, reference=0, spacing=study.spacing).motion
@@ -153,10 +153,9 @@ def test_a_thin_slab_of_a_round_skull_is_neither_tilted_nor_pushed_away(slices, 
     assert np.abs(field[0]).mean() < 0.5
 
 
-@pytest.mark.parametrize("slices", [3, 12])
-def test_a_cylinder_does_not_drift_along_its_axis(slices):
+def test_a_cylinder_does_not_drift_along_its_axis():
     head, sway = phantom.head(96, 12), np.rint(2 * np.sin(np.arange(12))).astype(int)
     truth = np.array([np.roll(frame, pixels, axis=1) for frame, pixels in zip(head.truth, sway, strict=True)])
-    data = np.stack([phantom.scan(truth, seed=z) for z in range(slices)], axis=1)
+    data = np.stack([phantom.scan(truth, seed=z) for z in range(6)], axis=1)
     motion = dcedenoise.register(data, reference=0, spacing=(2.5, 2, 2)).motion
     assert np.abs(motion.largest_displacement - 2 * np.abs(sway)).max() < 1

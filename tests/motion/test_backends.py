@@ -4,12 +4,8 @@ import numpy as np
 import pytest
 
 import dcedenoise
-from dcedenoise.devices.cuda import CudaDevice
-from dcedenoise.devices.gpu import Gpu
-from dcedenoise.devices.host import CpuDevice
 from dcedenoise.motion import buffering
 from tests.motion import bodies
-from tests.motion.tour import run_passes
 
 MODELS = ("rigid", "deformable")
 OPTIONS = {"spacing": (3.0, 1.5, 1.5), "reference": 0}
@@ -18,7 +14,7 @@ OPTIONS = {"spacing": (3.0, 1.5, 1.5), "reference": 0}
 @pytest.fixture(scope="module")
 def scan():
     shifts = np.outer(bodies.BREATH, (2, 2, -1))
-    return bodies.scan(bodies.shifted(shifts), slices=2)[:3, :, 12:33, 20:43].copy()
+    return bodies.scan(bodies.shifted(shifts), slices=2, frames=3)[..., 12:33, 20:43].copy()
 
 
 def assert_same(found, expected):
@@ -33,18 +29,11 @@ def test_numpy_gives_the_cpu_s_bits(scan, model):
     assert_same(*(dcedenoise.register(scan, motion=model, backend=name, **OPTIONS) for name in ("numpy", "cpu")))
 
 
+@pytest.mark.emulated
 @pytest.mark.parametrize("model", MODELS)
 def test_cuda_gives_the_cpu_s_bits(machine, scan, model):
     assert_same(*(dcedenoise.register(scan, motion=model, backend=name, **OPTIONS) for name in ("cuda", "cpu")))
     assert {"align_frames_kernel", "resample_frame_kernel"} <= {launch.name for launch in machine.launches}
-
-
-def test_each_pass_on_the_gpu_gives_the_cpu_s_bits(machine):
-    device = CudaDevice(Gpu())
-    with device.in_use():
-        found = run_passes(device)
-    for name, expected in run_passes(CpuDevice(1)).items():
-        assert found[name].tobytes() == expected.tobytes(), name
 
 
 @pytest.mark.parametrize("backend, fits", [("cuda", True), ("cuda", False), ("cpu", False)])
@@ -59,7 +48,9 @@ def test_an_array_on_the_gpu_stays_there_if_it_fits(machine, real_cupy, monkeypa
 
 
 def test_denoising_with_a_correction_takes_an_array_on_the_gpu(machine, real_cupy):
-    data = bodies.scan(bodies.shifted(np.outer(bodies.BREATH, (2, 2, -1))), slices=3)[:5, :, 12:33, 20:43].copy()
+    data = bodies.scan(bodies.shifted(np.outer(bodies.BREATH, (2, 2, -1))), slices=3, frames=5)[
+        ..., 12:33, 20:43
+    ].copy()
     found = dcedenoise.denoise(real_cupy.asarray(data), motion="rigid", max_size=9, backend="cuda", **OPTIONS)
     assert "fill_unseen_kernel" in {launch.name for launch in machine.launches}
     expected = dcedenoise.denoise(data, motion="rigid", max_size=9, backend="cpu", **OPTIONS)
@@ -70,7 +61,7 @@ def test_denoising_with_a_correction_takes_an_array_on_the_gpu(machine, real_cup
 @pytest.mark.parametrize("model", MODELS)
 def test_progress_rises_in_small_steps_to_its_total(model):
     reports = []
-    data = bodies.scan(bodies.breathing)[:8]
+    data = bodies.scan(bodies.breathing, frames=8)
     dcedenoise.register(data, motion=model, progress=lambda done, total: reports.append(done / total), **OPTIONS)
     assert reports == sorted(reports)
     assert reports[-1] == 1

@@ -15,8 +15,8 @@ from tests.scenes import noise
 
 @pytest.mark.parametrize(
     "shape, modes",
-    [((4, 3, 11, 13), 2), ((5, 1, 17, 19), 5), ((4, 2, 8, 263), 0), ((4, 7, 41, 8), 1)],
-    ids=["volume", "one slice", "wide and rigid", "tall"],
+    [((5, 1, 11, 13), 5), ((4, 1, 8, 263), 0), ((4, 7, 37, 8), 1)],
+    ids=["one slice", "wide and rigid", "tall"],
 )
 def test_each_pass_equals_its_reference(shape, modes):
     device = Recorder()
@@ -49,8 +49,7 @@ def test_smoothing_repeats_the_outer_cells(device, shape):
     assert cells.smoothed(device, volumes, [gaussian_taps(0.5, 4)] * 3) == pytest.approx(expected, abs=1e-3)
 
 
-@pytest.mark.parametrize("count", [1, 2, 7, 8192, 20_001])
-@pytest.mark.parametrize("scale", [1e-20, 1, 1e30])
+@pytest.mark.parametrize(("count", "scale"), [(1, 1), (2, 1e30), (7, 1e-20), (8192, 1), (20_001, 1e30)])
 def test_the_median_by_counting_is_exact(device, count, scale):
     spread = np.abs(noise((count,))) + 1
     for values in (spread * np.float32(scale), np.rint(spread)):

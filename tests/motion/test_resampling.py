@@ -51,7 +51,7 @@ def test_tissue_that_left_the_slab_is_filled_and_marked():
     shifts = np.zeros((FRAMES, 3))
     shifts[[6, 11], 0] = 3.0
     data = bodies.scan(bodies.shifted(shifts), slices=6)
-    result = dcedenoise.denoise(data, motion="rigid", reference=0, spacing=SPACING)
+    result = dcedenoise.denoise(data, motion="rigid", reference=0, spacing=SPACING, max_size=9)
     assert np.argwhere(result.filled[:, :, 32, 32]).tolist() == [[6, 5], [11, 5]]
     truth = bodies.scan(bodies.still, slices=6, sigma=0)
     assert rmse(result.image[[6, 11], 5, 20:44, 20:44], truth[[6, 11], 5, 20:44, 20:44]) < 10
@@ -76,14 +76,14 @@ def test_the_noise_of_each_frame_follows_its_resampling():
     data, truth = bodies.scan(bodies.shifted(shifts), 6, sigma=30), bodies.scan(bodies.still, 6, sigma=0)
     options = {"motion": "rigid", "reference": 0, "spacing": SPACING}
     left = (dcedenoise.register(data, **options).image - truth)[:, 1:4, 20:44, 20:44]
-    factors = dcedenoise.denoise(data, **options).frame_noise
+    factors = dcedenoise.denoise(data, max_size=5, **options).frame_noise
     assert left[8:].std() < 0.85 * left[:8].std()
     # The model measures at the scale of two pixels, where less is lost than in single voxels.
     assert left[8:].std() / left[:8].std() < factors[8:].mean() / factors[:8].mean() < 0.9
 
 
 def test_a_scratch_file_gives_the_same_and_leaves_nothing(tmp_path, monkeypatch):
-    data = bodies.scan(bodies.breathing)[:4]
+    data = bodies.scan(bodies.breathing, frames=4)
     in_memory = dcedenoise.register(data).image
     monkeypatch.setattr(buffering, "_LARGEST_IN_MEMORY", 0)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))

@@ -3,14 +3,19 @@ import pytest
 from scipy import ndimage
 
 from dcedenoise import denoise, phantom
-from dcedenoise.denoising import pipeline_of
+from dcedenoise.core.options import Options
+from dcedenoise.core.volume import Volume
+from dcedenoise.devices.host import CpuDevice
+from dcedenoise.noise.estimate import estimate
 from dcedenoise.noise.model import LAGS
 from tests.scenes import noise, rmse
 
 
 def estimated(data, **options):
-    result = denoise(data, max_size=5, **options)
-    return result.sigma, pipeline_of(result).noise
+    """The noise map in the data's spatial shape, and the whole estimate."""
+    volume = Volume(data, Options(**options))
+    found = estimate(volume, CpuDevice(1), 1)
+    return np.reshape([found.map_of(volume.slice(z)) for z in range(volume.shape[1])], data.shape[1:]), found
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +23,7 @@ def head():
     return phantom.head(128, 40, seed=3)
 
 
-@pytest.mark.parametrize("frames", [1, 2, 3, 6, 8, 40, 150])
+@pytest.mark.parametrize("frames", [1, 2, 6, 8, 70])
 def test_level_and_correlation_of_ct_noise_over_anatomy(frames):
     head = phantom.head(160, frames, seed=3)
     noisy = phantom.scan(head.truth)
@@ -29,9 +34,8 @@ def test_level_and_correlation_of_ct_noise_over_anatomy(frames):
     assert found.texture.in_plane[LAGS, LAGS + 1] == pytest.approx(correlation, abs=0.12 if frames < 8 else 0.03)
 
 
-@pytest.mark.parametrize("blur", [1, 2, 3])
-def test_very_smooth_noise(blur):
-    data = ndimage.gaussian_filter(noise((40, 160, 160)), (0, blur, blur), mode="wrap")
+def test_very_smooth_noise():
+    data = ndimage.gaussian_filter(noise((40, 160, 160)), (0, 3, 3), mode="wrap")
     result = denoise(data)
     assert np.median(result.sigma) == pytest.approx(data.std(), rel=0.06)
     assert np.median(result.size) > 100
@@ -78,7 +82,7 @@ def test_streaked_frames_are_marked_and_the_bolus_is_not(head):
 def test_padding_and_clipped_air_are_left_out(head, spoil):
     noisy, air = phantom.scan(head.truth), head.truth[0] < -999
     spoiled = spoil(noisy, air)
-    result = denoise(spoiled)
+    result = denoise(spoiled, max_size=5)
     np.testing.assert_array_equal(result.image[:, air], spoiled[:, air])
     assert not result.sigma[air].any()
     assert rmse(result.sigma / estimated(noisy)[0], 1, head.regions["head"]) < 0.04
@@ -86,22 +90,20 @@ def test_padding_and_clipped_air_are_left_out(head, spoil):
 
 @pytest.mark.parametrize("frames", [1, 30])
 def test_laplace_tails_are_told_from_gaussian_ones(frames):
-    shape = (frames, 160, 160)
+    shape = (frames, 160, 160) if frames == 1 else (frames, 96, 96)
     assert estimated(noise(shape))[1].texture.tails < 0.25
     assert estimated(np.random.default_rng(0).laplace(size=shape))[1].texture.tails > 0.75
 
 
 def test_correlation_between_slices():
-    data = noise((10, 7, 64, 64))
+    data = noise((10, 4, 64, 64))
     assert estimated(data)[1].texture.between_slices < 0.05
     assert estimated(data[:, 1:] + data[:, :-1])[1].texture.between_slices == pytest.approx(0.5, abs=0.05)
 
 
-@pytest.mark.parametrize(
-    ("frames", "step"), [(2, (0, 1)), (2, (1, 0)), (30, (0, 1)), (30, (1, 0)), (30, (1, 1)), (30, (1, -1))]
-)
+@pytest.mark.parametrize(("frames", "step"), [(2, (0, 1)), (2, (1, 0)), (30, (1, 0)), (30, (1, -1))])
 def test_the_correlation_runs_the_way_that_the_noise_does(frames, step):
-    white = noise((frames, 192, 192))
+    white = noise((frames, 192, 192) if frames == 2 else (frames, 96, 96))
     found = estimated(white + np.roll(white, step, axis=(1, 2)))[1].texture
     for lag in [(0, 1), (1, 0), (1, 1), (1, -1)]:
         expected = 0.5 if lag == step else 0

@@ -1,11 +1,17 @@
 """Frames that share their noise must come out as well as if they had been mixed after denoising."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy import interpolate, ndimage
 
 from dcedenoise import denoise, phantom
+from dcedenoise.core.options import Options
+from dcedenoise.core.volume import Volume
 from dcedenoise.denoising import pipeline_of
+from dcedenoise.devices.host import CpuDevice
+from dcedenoise.noise.estimate import estimate
 from tests.scenes import noise, rmse
 
 HEAD = phantom.head(96, 28, seed=6)
@@ -32,21 +38,23 @@ CHANGES = {
 
 
 def mixing_of(data):
-    return pipeline_of(denoise(data, max_size=5)).volume.mixing
+    volume = Volume(data, Options())
+    estimate(volume, CpuDevice(1), 1)
+    return volume.mixing
 
 
-@pytest.fixture(scope="module", params=[False, True], ids=["default", "refined"])
-def denoised_first(request):
-    return denoise(NOISY, refine=request.param)
+@cache
+def denoised_first(refine):
+    return denoise(NOISY, refine=refine).image
 
 
-@pytest.mark.parametrize("name", CHANGES)
-def test_as_good_as_denoising_first(denoised_first, name):
+@pytest.mark.parametrize(("name", "refine"), [(name, name in ("linear", "baseline subtracted")) for name in CHANGES])
+def test_as_good_as_denoising_first(name, refine):
     change = CHANGES[name]
     data, truth = np.rint(change(NOISY)), change(HEAD.truth)
-    result = denoise(data, refine=denoised_first.refined)
+    result = denoise(data, refine=refine)
     allowed = 1.35 if "subtracted" in name else 1.15  # subtraction takes away the anatomy, which guides both modes
-    assert rmse(result.image, truth, INSIDE) < allowed * rmse(change(denoised_first.image), truth, INSIDE)
+    assert rmse(result.image, truth, INSIDE) < allowed * rmse(change(denoised_first(refine)), truth, INSIDE)
     stated = result.frame_noise * np.sqrt(np.mean(result.sigma[INSIDE] ** 2))
     np.testing.assert_allclose(stated, (data - truth)[:, INSIDE].std(axis=1), rtol=0.15, atol=0.5)
 

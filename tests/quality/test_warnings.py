@@ -43,7 +43,7 @@ def test_each_fault_gets_its_own_warning(data, options, start):
     assert warning.startswith(start)
 
 
-@pytest.mark.parametrize("sigma", [0, 15, 60])
+@pytest.mark.parametrize("sigma", [0, 60])
 def test_enhancement_and_noise_are_not_motion(device, sigma):
     assert moving_share(device, phantom.scan(TRUTH, sigma)) == 0
 

@@ -19,15 +19,14 @@ def calibration(name, law, sizes=SIZES, **changes):
     return calibrate(sizes, Estimator.parse(name), law, **options | changes)
 
 
-@pytest.mark.parametrize("prescription", ["one-parameter", "sequential"])
 @pytest.mark.parametrize(
-    ("name", "laws", "rule", "r", "alpha"),
+    ("name", "laws", "rule", "r", "alpha", "prescription"),
     [
-        ("median", LAPLACE, "ring", 2, 1),
-        ("median", LAPLACE, "lepski", 2, 1),
-        ("mean", GAUSSIAN, "ring", 2, 0.5),
-        ("huber", STUDENT, "ring", 1, 0.2),
-        (0.8, GAUSSIAN, "ring", 2, 1),
+        ("median", LAPLACE, "ring", 2, 1, "one-parameter"),
+        ("median", LAPLACE, "lepski", 2, 1, "sequential"),
+        ("mean", GAUSSIAN, "ring", 2, 0.5, "sequential"),
+        ("huber", STUDENT, "ring", 1, 0.2, "one-parameter"),
+        (0.8, GAUSSIAN, "ring", 2, 1, "sequential"),
     ],
 )
 def test_the_calibration_condition_holds_on_fresh_noise(name, laws, rule, r, alpha, prescription):

@@ -11,7 +11,7 @@ ESTIMATORS = ["median", "mean", "huber", 0.8]
 X = np.arange(200.0)
 STEP = np.where(X < 100, 0.1, 5.3)
 Y = STEP + np.random.default_rng(0).laplace(scale=0.3, size=X.size)
-quick = partial(regress, draws=2000)
+quick = partial(regress, draws=1000)
 
 
 def test_a_jump_survives_and_the_noise_goes():

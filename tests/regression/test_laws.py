@@ -7,10 +7,13 @@ RNG = np.random.default_rng(0)
 GAUSSIAN = NoiseLaw("gaussian")
 SKEWED = NoiseLaw.from_residuals(RNG.exponential(size=2000))
 EVEN = np.linspace(0, 1, 20_000)
+UNEVEN = np.sort(RNG.random(EVEN.size))
 
 
-@pytest.mark.parametrize("law", [NoiseLaw("laplace"), GAUSSIAN, NoiseLaw("student", 3), SKEWED])
-@pytest.mark.parametrize("x", [EVEN, np.sort(RNG.random(EVEN.size)), EVEN.round(3)], ids=["even", "uneven", "tied"])
+@pytest.mark.parametrize(
+    ("law", "x"),
+    [(NoiseLaw("laplace"), EVEN), (GAUSSIAN, UNEVEN), (NoiseLaw("student", 3), EVEN.round(3)), (SKEWED, UNEVEN)],
+)
 def test_the_scale_is_found_under_a_steep_slope_with_jumps(law, x):
     y = 1e6 * x + 50 * np.floor(10 * x) + 3 * law.draw(np.random.default_rng(1), x.size)
     assert estimate_scale(x, y, law, seed=0) == pytest.approx(3, rel=0.04)

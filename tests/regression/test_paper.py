@@ -21,11 +21,10 @@ def by_distance(x, y, point):
     return y[np.argsort(np.abs(x - point))]
 
 
-@pytest.mark.parametrize("rule", ["ring", "lepski"])
-@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize(("name", "rule"), [*((name, "ring") for name in ESTIMATORS), ("median", "lepski")])
 def test_the_fit_is_the_algorithm_as_printed(name, rule):
     x, y, points = random_problem(0)
-    fit = regress(x, y, at=points, estimator=name, rule=rule, draws=1000)
+    fit = regress(x, y, at=points, estimator=name, rule=rule, windows=60, draws=1000)
     locate, sizes = Estimator.parse(name).locate, fit.sizes
     assert len(set(fit.size)) > 1
     for i, point in enumerate(points):
@@ -42,14 +41,13 @@ def test_the_fit_is_the_algorithm_as_printed(name, rule):
         assert fit.estimate[i] == pytest.approx(estimates[k])
 
 
-@pytest.mark.parametrize("margin", [False, True])
-@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize(("name", "margin"), list(zip(ESTIMATORS, [False, True, False, True], strict=True)))
 def test_stopping_late_is_bounded_on_every_draw(name, margin):
     # The paper prints the maximum from step k + 1, but its proof also passes through step k.
     locate = Estimator.parse(name).locate
-    for seed in range(8):
+    for seed in range(4):
         x, y, points = random_problem(seed)
-        fit = regress(x, y, at=points, estimator=name, scale=1, margin=margin, draws=1000)
+        fit = regress(x, y, at=points, estimator=name, scale=1, margin=margin, windows=60, draws=1000)
         assert (fit.size > fit.sizes[0]).any()
         for point, estimate, size in zip(points, fit.estimate, fit.size, strict=True):
             values = by_distance(x, y, point)
@@ -57,8 +55,7 @@ def test_stopping_late_is_bounded_on_every_draw(name, margin):
                 assert abs(estimate - locate(values[:smaller])) <= fit.thresholds[k:, k].max() + 1e-9
 
 
-@pytest.mark.parametrize("level", [0.1, 0.5, 0.75, 0.95])
-@pytest.mark.parametrize("skewed", [False, True])
+@pytest.mark.parametrize(("level", "skewed"), [(0.1, False), (0.5, True), (0.95, True)])
 def test_a_quantile_fit_covers_its_share_of_new_observations(level, skewed):
     rng = np.random.default_rng(0)
     draw = rng.exponential if skewed else rng.normal

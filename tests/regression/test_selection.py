@@ -1,5 +1,5 @@
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from dcedenoise.regression.selection import gather_rings, geometric_sizes, window_starts
@@ -9,7 +9,6 @@ def test_two_hundred_points_get_the_papers_seventeen_sizes():
     assert geometric_sizes(200) == tuple(5**k // 4 ** (k - 1) for k in range(1, 18))
 
 
-@settings(max_examples=100)
 @given(st.lists(st.integers(0, 20), min_size=2, max_size=25), st.lists(st.integers(-6, 46), min_size=1, max_size=5))
 def test_windows_hold_the_nearest_observations_and_rings_the_rest(design, doubled_points):
     x, points = np.sort(design).astype(float), np.sort(doubled_points) / 2

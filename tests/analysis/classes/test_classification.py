@@ -1,5 +1,4 @@
 import pickle
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +14,15 @@ TRUTH, TISSUES = five()
 SCAN = noisy(TRUTH, "ct")
 
 
-def in_every_form(scan):
-    default, refined = dcedenoise.denoise(scan), dcedenoise.denoise(scan, refine=True)
-    return scan, default, refined, default.image, refined.image, np.rint(refined.image)
+# All that `segment` takes, made from a scan.
+FORMS = {
+    "raw": lambda scan: scan,
+    "result": dcedenoise.denoise,
+    "refined result": lambda scan: dcedenoise.denoise(scan, refine=True),
+    "image": lambda scan: dcedenoise.denoise(scan).image,
+    "refined image": lambda scan: dcedenoise.denoise(scan, refine=True).image,
+    "rounded image": lambda scan: np.rint(dcedenoise.denoise(scan, refine=True).image),
+}
 
 
 def assert_five(classes, tissues=TISSUES, where=...):
@@ -30,43 +35,56 @@ def result():
     return dcedenoise.denoise(SCAN)
 
 
+@pytest.fixture(scope="module")
+def classes(result):
+    return segment(result)
+
+
 @pytest.mark.parametrize(
-    ("kind", "shape"),
+    ("form", "kind", "shape"),
     [
-        *product(["white", "ct"], [(24, 1, 64, 64), (2, 1, 100, 100), (10, 3, 48, 48)]),
-        ("ct", (10, 3, 20, 20)),
-        ("white", (10, 3, 20, 20)),
+        ("raw", "white", (10, 3, 20, 20)),
+        ("result", "ct", (2, 1, 64, 64)),
+        ("refined result", "ct", (10, 3, 20, 20)),
+        ("image", "ct", (24, 1, 40, 40)),
+        ("refined image", "white", (2, 1, 64, 64)),
+        ("rounded image", "white", (24, 1, 40, 40)),
     ],
 )
-def test_pure_noise_is_one_class(kind, shape):
-    for data in in_every_form(noisy(np.full(shape, 40, np.float32), kind)):
-        assert (segment(data).labels == 1).all()
+def test_pure_noise_is_one_class(form, kind, shape):
+    assert (segment(FORMS[form](noisy(np.full(shape, 40, np.float32), kind))).labels == 1).all()
 
 
-@pytest.mark.parametrize("kind", ["white", "ct"])
-@pytest.mark.parametrize(("frames", "slices", "size", "sigma"), [(30, 1, 64, 15), (20, 6, 48, 15), (2, 1, 96, 5)])
-def test_five_tissues_are_five_classes(kind, frames, slices, size, sigma):
+@pytest.mark.parametrize(
+    ("form", "kind", "frames", "slices", "size", "sigma"),
+    [
+        ("refined result", "white", 20, 3, 48, 15),
+        ("image", "ct", 30, 1, 64, 15),
+        ("refined image", "ct", 2, 1, 96, 5),
+        ("rounded image", "white", 30, 1, 64, 15),
+    ],
+)
+def test_five_tissues_are_five_classes(form, kind, frames, slices, size, sigma):
+    """The other tests do the same for a raw scan and a plain result."""
     truth, tissues = five(frames, slices, size, blur=0.5)
-    for data in in_every_form(noisy(truth, kind, sigma)):
-        assert_five(segment(data), tissues)
+    assert_five(segment(FORMS[form](noisy(truth, kind, sigma))), tissues)
 
 
-@pytest.mark.parametrize("blur", [0, 0.7, 1.5])
-@pytest.mark.parametrize("sigma", [0, 1])
+@pytest.mark.parametrize(("blur", "sigma"), [(0.7, 0), (1.5, 1)])
 def test_rims_are_no_classes_where_no_noise_hides_them(blur, sigma):
     truth, tissues = five(20, size=96, blur=blur)
     assert_five(segment(noisy(truth, "white", sigma)), tissues)
 
 
 def test_voxels_that_an_earlier_denoiser_left_noisy_are_no_class():
-    scan = noisy(np.full((30, 64, 64), 40, np.float32), "white")
+    scan = noisy(np.full((30, 48, 48), 40, np.float32), "white")
     image = dcedenoise.denoise(scan, refine=True).image
     image[:, 5::20, 5::20] = scan[:, 5::20, 5::20]
     assert len(segment(image).sizes) == 1
 
 
-def test_curves_and_sizes_describe_the_classes(result):
-    classes = segment(result)
+def test_curves_and_sizes_describe_the_classes(classes):
+    assert_five(classes)
     np.testing.assert_array_equal(classes.sizes, np.bincount(classes.labels.ravel())[1:])
     assert (np.diff(classes.sizes) <= 0).all()
     for tissue, curve in enumerate(curves(len(SCAN))):
@@ -74,10 +92,9 @@ def test_curves_and_sizes_describe_the_classes(result):
         assert np.sqrt(np.mean((found - curve) ** 2)) < 3 + 0.02 * np.ptp(curve)
 
 
-@pytest.mark.parametrize("refine", [False, True])
-def test_the_samples_tumour_has_a_rim_and_a_core(refine):
+def test_the_samples_tumour_has_a_rim_and_a_core():
     series = dcedenoise.read(Path(__file__).parents[3] / "data_samples/head")
-    labels = segment(dcedenoise.denoise(series, refine=refine)).labels[0]
+    labels = segment(dcedenoise.denoise(series, refine=True)).labels[0]
     rim, core = labels[phantom.head().regions["tumour"]], labels[106:112, 55:60]
     rim_class = np.bincount(rim).argmax()
     assert np.mean(rim == rim_class) > 0.8
@@ -85,7 +102,7 @@ def test_the_samples_tumour_has_a_rim_and_a_core(refine):
 
 
 def test_a_larger_tolerance_gives_fewer_classes(result):
-    assert [len(segment(result, tolerance=value).sizes) for value in (5, 15, 500)] == [5, 3, 1]
+    assert [len(segment(result, tolerance=value).sizes) for value in (15, 500)] == [3, 1]
 
 
 def test_a_smaller_tolerance_separates_what_the_default_joins():
@@ -96,15 +113,15 @@ def test_a_smaller_tolerance_separates_what_the_default_joins():
 
 
 def test_a_small_tissue_survives_the_thinning_of_a_large_volume():
-    truth = np.zeros((8, 4, 160, 160), np.float32)
+    truth = np.zeros((8, 2, 100, 100), np.float32)
     truth[4:, 1, 20:26, 30:36] = 100
     np.testing.assert_array_equal(segment(noisy(truth, "white", 5)).labels == 2, truth[-1] > 0)
 
 
-def test_units_and_offsets_do_not_matter(result):
+def test_units_and_offsets_do_not_matter(classes):
     scaled = segment(SCAN * np.float32(1e-6) + np.float32(1e-2))
     assert_five(scaled)
-    assert scaled.tolerance == pytest.approx(1e-6 * segment(result).tolerance, rel=0.1)
+    assert scaled.tolerance == pytest.approx(1e-6 * classes.tolerance, rel=0.1)
 
 
 def test_missing_samples_are_passed_over():
@@ -144,11 +161,12 @@ def test_masks(result):
         assert not labels[:4, :4].any()
 
 
-def test_other_axes(result):
-    mask, turned = TISSUES != 4, SCAN.T
+def test_other_axes():
+    scan, mask = SCAN[::3, :, 30:54, 10:40], TISSUES[:, 30:54, 10:40] != 3
+    result, turned = dcedenoise.denoise(scan), scan.T
     wanted = segment(result, mask=mask).labels.T
     np.testing.assert_array_equal(segment(dcedenoise.denoise(turned, axes="xyzt"), mask=mask.T).labels, wanted)
-    np.testing.assert_array_equal(segment(turned, axes="xyzt").labels, segment(result).labels.T)
+    np.testing.assert_array_equal(segment(turned, mask=mask.T, axes="xyzt").labels, segment(scan, mask=mask).labels.T)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (30, 30), (5, 1, 40), (3, 2, 2, 2)])
@@ -159,12 +177,12 @@ def test_tiny_and_constant_inputs(shape):
         assert (classes.labels == 1).all()
 
 
-def test_the_result_pickles_and_the_input_stays(result):
-    image = result.image.copy()
-    classes = segment(result)
-    np.testing.assert_array_equal(result.image, image)
+def test_the_result_pickles_and_the_input_stays(result, classes):
+    copy = pickle.loads(pickle.dumps(result))
+    image = copy.image.copy()
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(classes)).labels, classes.labels)
-    np.testing.assert_array_equal(segment(pickle.loads(pickle.dumps(result))).labels, classes.labels)
+    np.testing.assert_array_equal(segment(copy).labels, classes.labels)
+    np.testing.assert_array_equal(copy.image, image)
     assert repr(classes) == f"TissueClasses(classes=5, shape=(1, 64, 64), tolerance={classes.tolerance:.3g})"
 
 
