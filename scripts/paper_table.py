@@ -9,8 +9,8 @@ import numpy as np
 
 from dcedenoise.regression import regress
 from dcedenoise.regression.calibration import Rule
-from dcedenoise.regression.checks import MAX_POINTS
 from dcedenoise.regression.laws import NoiseLaw
+from dcedenoise.regression.validation import MAX_POINTS
 
 DESIGN = np.linspace(-1, 1, 200)
 # Each signal is 0 at x = 0, and comes with the half-width of its oracle's window.

@@ -14,7 +14,7 @@ from dcedenoise.core.store import SeriesStore
 from dcedenoise.inspection.figure.perfusion_sheet import save_figure
 from dcedenoise.workflow.files import Report
 from dcedenoise.workflow.perfusion.driver import denoising_options, perfusion_to
-from dcedenoise.workflow.perfusion.folder import PerfusionFolder
+from dcedenoise.workflow.perfusion.output import PerfusionFolder
 from dcedenoise.workflow.preparation import Prepared, mark_filled
 
 

@@ -16,7 +16,7 @@ from dcedenoise.batching.ledger import Ledger, flush
 from dcedenoise.batching.outcomes import Outcome, lowest_version, stored
 from dcedenoise.batching.quality_page.page import write_page
 from dcedenoise.core.version import __version__
-from dcedenoise.io import spreadsheet
+from dcedenoise.io import csv_files
 from dcedenoise.io.atomic import output_errors
 from dcedenoise.io.messages import by
 
@@ -43,7 +43,7 @@ def _write_csv(outcomes: tuple[Outcome, ...], path: Path) -> None:
     """In a form that a spreadsheet shows as it is, and never runs as a formula."""
     version = max(map(lowest_version, outcomes))
     last_column = {"format_version": version} if version > 1 else {}  # version 1 is known by its absence
-    with path.open("w", encoding=spreadsheet.ENCODING, newline="") as file:
+    with path.open("w", encoding=csv_files.ENCODING, newline="") as file:
         table = csv.DictWriter(file, [*stored(outcomes[0], version), *last_column])
         table.writeheader()
         for outcome in outcomes:
@@ -60,7 +60,7 @@ def _write_csv(outcomes: tuple[Outcome, ...], path: Path) -> None:
                 row["mask"] = f"./{outcome.mask}"
             if outcome.perfusion:
                 row["perfusion"] = f"./{outcome.perfusion}"
-            table.writerow({k: spreadsheet.as_text(v) if isinstance(v, str) else v for k, v in row.items()})
+            table.writerow({k: csv_files.as_text(v) if isinstance(v, str) else v for k, v in row.items()})
 
 
 def _place(ledger: Ledger, name: Path, write: Callable[[Path], None]) -> Path:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
-from dcedenoise.batching import checks, ownership
+from dcedenoise.batching import ownership, validation
 from dcedenoise.batching.cluster import run_on_cluster
 from dcedenoise.batching.discovery import discover
 from dcedenoise.batching.jobs import Job, Request
@@ -88,10 +88,10 @@ def batch(
         >>> dcedenoise.batch("data_samples", "denoised").tally
         '1 skipped'
     """
-    checks.check_options(workers, scheduler, axes)
-    model = checks.model_of(perfusion)
-    method = checks.method_of(options, mask, model)
-    source, destination = checks.check_folders(root, output)
+    validation.check_options(workers, scheduler, axes)
+    model = validation.model_of(perfusion)
+    method = validation.method_of(options, mask, model)
+    source, destination = validation.check_folders(root, output)
     request = Request(
         run=secrets.token_hex(8),
         root=source,
@@ -102,9 +102,9 @@ def batch(
         allow_incomplete=allow_incomplete,
         maps=bool(maps),
         force=force,
-        masks=checks.mask_pattern(mask, label, source),
+        masks=validation.mask_pattern(mask, label, source),
         label=list(label) if isinstance(label, Iterator) else label,  # every series needs it
-        suffix=checks.suffix_of(format),
+        suffix=validation.suffix_of(format),
         perfusion=model,
     )
     jobs, others = discover(request)

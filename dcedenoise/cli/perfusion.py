@@ -77,8 +77,8 @@ def run(args: argparse.Namespace) -> int:
     # Not at the top, where the other commands would wait for SciPy and matplotlib.
     from dcedenoise.inspection.figure.perfusion_sheet import save_figure
     from dcedenoise.workflow.perfusion.driver import perfusion_to
-    from dcedenoise.workflow.perfusion.folder import PerfusionFolder
     from dcedenoise.workflow.perfusion.given import read_given
+    from dcedenoise.workflow.perfusion.output import PerfusionFolder
     from dcedenoise.workflow.preparation import mark_filled
 
     started = time.perf_counter()

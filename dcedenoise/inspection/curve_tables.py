@@ -15,7 +15,7 @@ from dcedenoise.core.errors import InputError
 from dcedenoise.core.limits import MAX_SIDE
 from dcedenoise.core.series import Invalid
 from dcedenoise.inspection.comparison import Comparison, Voxel
-from dcedenoise.io import spreadsheet
+from dcedenoise.io import csv_files
 from dcedenoise.median.neighbourhood import Neighbourhood
 
 UNCORRECTED = "uncorrected"
@@ -41,9 +41,9 @@ class CurveTable(NamedTuple):
             columns["voxels"] = self.counts
         text = io.StringIO()
         table = csv.writer(text)
-        table.writerow(map(spreadsheet.as_text, columns))
+        table.writerow(map(csv_files.as_text, columns))
         table.writerows(map(_cell, row) for row in zip(*columns.values(), strict=True))
-        return text.getvalue().encode(spreadsheet.ENCODING)
+        return text.getvalue().encode(csv_files.ENCODING)
 
 
 def voxel_curves(comparison: Comparison, voxel: Voxel, found: Neighbourhood | None) -> CurveTable:

@@ -1,16 +1,24 @@
-"""What was done to a series, in the words that headers keep."""
+"""What was done to a series: the words that its headers keep, and what its files say of their own making."""
 
 from __future__ import annotations
 
+import json
+import re
 import zlib
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dcedenoise.core.motion import Motion
 from dcedenoise.core.options import Options
-from dcedenoise.io.source import ALIGNED_ONLY, History
+from dcedenoise.core.series import Series
+from dcedenoise.io.formats import format_of
+from dcedenoise.io.frames import FramesOrigin
+from dcedenoise.io.messages import parsing, printable
+from dcedenoise.io.source import ALIGNED_ONLY, History, is_signed
+
+_LONGEST_DESCRIPTION = 64  # characters of DICOM's SeriesDescription (PS3.5 Table 6.2-1)
 
 
 def history_of(options: Options, motion: Motion | None, *, denoised: bool) -> History:
@@ -44,3 +52,100 @@ def history_behind(image: Any, description: str) -> History:
     # The caller's words go first, to fit into NIfTI's short description. But an aligned series is known by its start.
     parts = (description, history.description) if history.denoised else (history.description, description)
     return replace(history, description="; ".join(filter(None, parts)))
+
+
+class Storage(NamedTuple):
+    """Which values a series' files can hold."""
+
+    step: float  # between them; 0 for floating point
+    reserved: tuple[float, float] | None = None  # the range that means padding, out of which samples are moved
+
+
+def signature_of(series: Series) -> str:
+    """The line that `source.signature` put into our output; "" if it has none, as .npy never does."""
+    origin = series.origin
+    if origin is None or not origin.ours:
+        return ""
+    file = origin.files[0]
+    row = format_of(file)
+    if origin.is_dicom:
+        found = [str(_derivation(series).get("DerivationDescription", ""))]
+    elif row and row.as_volumes:
+        found = [_in_extras(row.load().read_header(file).extras)]
+    else:
+        found = _in_picture(file, row.name) if row and row.as_frames else []
+    return max(filter(is_signed, found), key=len, default="")
+
+
+def storage_of(series: Series) -> Storage:
+    origin = series.origin
+    if origin.is_dicom:
+        frames = list(origin.layout.table.flat)
+        padding = [frame.slope * word + frame.intercept for frame in frames for word in frame.file.format.padding or ()]
+        return Storage(max(abs(frame.slope) for frame in frames), (min(padding), max(padding)) if padding else None)
+    if isinstance(origin, FramesOrigin):
+        return Storage(float(np.issubdtype(origin.dtype, np.integer)))
+    header = getattr(origin, "header", None)  # of NIfTI
+    return Storage(abs(origin.scaling[0]) if header is not None and header.get_data_dtype().kind in "iu" else 0.0)
+
+
+def names_another_source(derived: Series, source: Series) -> bool:
+    """Whether both are DICOM, and the first image of `derived` was made from none of `source`'s."""
+    if not (derived.origin.is_dicom and derived.origin.ours and source.origin.is_dicom):
+        return False
+    with parsing(derived.origin.files[0], "DICOM"):
+        named = {image.get("ReferencedSOPInstanceUID") for image in _derivation(derived).get("SourceImageSequence", [])}
+    return bool(named) and named.isdisjoint(frame.file.uid for frame in source.origin.layout.table.flat)
+
+
+def series_name(series: Series) -> str:
+    """Such as "CT series 5: Head perfusion". It has no file's name, since those are often the patient's."""
+    origin = series.origin
+    if origin is None or not origin.is_dicom:
+        row = format_of(origin.files[0]) if origin else None
+        return f"{row.label or row.name} series" if row else "Series"
+    known, header = origin.layout.table[0, 0].file.series, _header(series)
+    name = f"{series.modality or 'DICOM'} series" + (f" {known.number:.0f}" if known.number else "")
+    with parsing(origin.files[0], "DICOM"):
+        description = str(header.get("SeriesDescription") or "").strip()[:_LONGEST_DESCRIPTION]
+        patient = f"{header.get('PatientName', '')} {header.get('PatientID', '')}"
+    # A description is free text, into which an operator may have typed the name.
+    is_personal = any(word in description.casefold() for word in re.findall(r"[^\W_]{2,}", patient.casefold()))
+    return printable(f"{name}: {description}" if description and not is_personal else name)
+
+
+def _header(series: Series) -> Any:
+    from pydicom import dcmread
+
+    file = series.origin.layout.table[0, 0].file.path
+    with parsing(file, "DICOM"):
+        return dcmread(file, force=True, stop_before_pixels=True)
+
+
+def _derivation(series: Series) -> Any:
+    """An Enhanced file has it in each frame's groups (PS3.3 C.7.6.16.2.6)."""
+    header = _header(series)
+    with parsing(series.origin.files[0], "DICOM"):
+        groups = (header.get("PerFrameFunctionalGroupsSequence") or [{}])[0]
+        return (groups.get("DerivationImageSequence") or [header])[0]
+
+
+def _in_picture(file: str, kind: str) -> list[str]:
+    """A TIFF stack has the options among its extras, and a single frame as its software."""
+    with parsing(file, kind):
+        if kind == "TIFF":
+            import tifffile
+
+            with tifffile.TiffFile(file) as tiff:
+                return [_in_extras((tiff.imagej_metadata or {}).get("Info", "")), tiff.pages.first.software]
+        from PIL import Image
+
+        with Image.open(file) as image:
+            return [str(image.info.get("Software", ""))]
+
+
+def _in_extras(text: str) -> str:
+    try:
+        return str(json.loads(text)["dcedenoise"]["description"])
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return ""  # another tool has rewritten the header

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dcedenoise.core.estimators import Estimator
-from dcedenoise.regression import checks
+from dcedenoise.regression import validation
 from dcedenoise.regression.calibration import Prescription, Rule, calibrate
 from dcedenoise.regression.laws import estimate_scale
 from dcedenoise.regression.selection import Selector, sort_observations
@@ -102,21 +102,21 @@ def regress(
         >>> dcedenoise.regress(x, y, at=[0.45, 0.55]).estimate.round().tolist()
         [1.0, 5.0]
     """
-    x, y = checks.real_vector(x, "x"), checks.real_vector(y, "y")
-    points = x if at is None else checks.real_vector(at, "at")
-    x, y = checks.complete_pairs(x, y)
-    sizes = checks.window_sizes(windows, len(x))
+    x, y = validation.real_vector(x, "x"), validation.real_vector(y, "y")
+    points = x if at is None else validation.real_vector(at, "at")
+    x, y = validation.complete_pairs(x, y)
+    sizes = validation.window_sizes(windows, len(x))
     locator = Estimator.parse(estimator)
-    checks.check_choice(rule, "rule", get_args(Rule))
-    checks.check_choice(calibration, "calibration", get_args(Prescription))
-    checks.check_choice(margin, "margin", (False, True))
-    checks.check_number(r, "r", 1, 4)
-    checks.check_number(alpha, "alpha", 0.001, 1000)
-    checks.check_number(seed, "seed", 0, 2**64 - 1, whole=True)
-    checks.check_draws(draws, len(sizes))
+    validation.check_choice(rule, "rule", get_args(Rule))
+    validation.check_choice(calibration, "calibration", get_args(Prescription))
+    validation.check_choice(margin, "margin", (False, True))
+    validation.check_number(r, "r", 1, 4)
+    validation.check_number(alpha, "alpha", 0.001, 1000)
+    validation.check_number(seed, "seed", 0, 2**64 - 1, whole=True)
+    validation.check_draws(draws, len(sizes))
     if scale is not None:
-        checks.check_number(scale, "scale", 0, checks.MAX_MAGNITUDE)
-    law = checks.noise_law(noise, degrees_of_freedom, r)
+        validation.check_number(scale, "scale", 0, validation.MAX_MAGNITUDE)
+    law = validation.noise_law(noise, degrees_of_freedom, r)
 
     x, y = sort_observations(x, y, seed)
     scale = estimate_scale(x, y, law, seed) if scale is None else float(scale)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 import dcedenoise
-from dcedenoise.batching import checks
+from dcedenoise.batching import validation
 from dcedenoise.cli import arguments
 from dcedenoise.core.options import DEFAULTS, Options, option
 from tests.batching.helpers import QUICK, patient
@@ -47,7 +47,7 @@ def test_a_new_option_gets_its_flag_and_its_place_in_the_header(monkeypatch):
 def test_a_new_option_makes_a_finished_series_stale_only_when_it_is_used(tmp_path, monkeypatch):
     folders = patient(tmp_path / "in" / "a").parent, tmp_path / "out"
     assert dcedenoise.batch(*folders, **QUICK).tally == "1 done"
-    monkeypatch.setattr(checks, "Options", MoreOptions)
+    monkeypatch.setattr(validation, "Options", MoreOptions)
     assert dcedenoise.batch(*folders, dry_run=True, **QUICK).tally == "1 skipped"
     assert dcedenoise.batch(*folders, dry_run=True, gain=1.5, threads=1, **QUICK).tally == "1 skipped"
     assert dcedenoise.batch(*folders, dry_run=True, gain=2, **QUICK).tally == "1 pending"

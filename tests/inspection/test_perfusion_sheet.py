@@ -10,7 +10,7 @@ from dcedenoise.analysis.perfusion.settings import USUAL
 from dcedenoise.core.options import DEFAULTS
 from dcedenoise.inspection.figure.perfusion_sheet import draw
 from dcedenoise.workflow.perfusion.driver import perfusion_to
-from dcedenoise.workflow.perfusion.folder import PerfusionFolder
+from dcedenoise.workflow.perfusion.output import PerfusionFolder
 from tests.workflow import perfused
 
 

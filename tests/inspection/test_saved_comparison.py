@@ -14,8 +14,7 @@ from dcedenoise import io
 from dcedenoise.cli import main
 from dcedenoise.core.options import Options
 from dcedenoise.inspection.saved_comparison import SavedComparison
-from dcedenoise.io.history import history_of
-from dcedenoise.io.provenance import series_name
+from dcedenoise.io.history import history_of, series_name
 from dcedenoise.pipeline import Pipeline
 from dcedenoise.workflow.saved.recorded_options import RecordedOptions
 from dcedenoise.workflow.saved.result import open_result

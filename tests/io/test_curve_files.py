@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dcedenoise import InputError
-from dcedenoise.io.curve_files import read_curve, read_times
+from dcedenoise.io.csv_files import read_curve, read_times
 
 TIMES, VALUES = [0, 1.5, 3, 4.5, 6, 7.5], [-0.5, 200.25, 310, 120.5, 60, 41.75]
 

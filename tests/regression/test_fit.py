@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dcedenoise.core.errors import InputError
-from dcedenoise.regression import checks, regress
+from dcedenoise.regression import regress, validation
 from dcedenoise.regression.calibration import calibrate
 
 ESTIMATORS = ["median", "mean", "huber", 0.8]
@@ -122,12 +122,12 @@ def test_a_rerun_is_identical_and_the_seed_is_used():
         ({"x": X.astype(str)}, "real numbers"),
         ({"x": X[:, None]}, "one dimension"),
         ({"at": [[1], [1, 2]]}, "flat sequence"),
-        ({"at": np.broadcast_to(0.0, checks.MAX_POINTS + 1)}, "past the limit"),
+        ({"at": np.broadcast_to(0.0, validation.MAX_POINTS + 1)}, "past the limit"),
         ({"estimator": 90}, "between 0 and 1"),
         ({"rule": "rr"}, "'ring' or 'lepski'"),
         ({"calibration": None}, "'one-parameter' or 'sequential'"),
         ({"margin": "no"}, "False or True"),
-        ({"windows": checks.MAX_WINDOW + 1}, "from 1 to 20,000"),
+        ({"windows": validation.MAX_WINDOW + 1}, "from 1 to 20,000"),
         ({"windows": [9, 5]}, "increasing"),
         ({"windows": 100.0}, "integer"),
         ({"noise": "cauchy"}, "'laplace', 'gaussian'"),

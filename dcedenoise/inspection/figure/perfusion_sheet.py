@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from dcedenoise.core.version import __version__
 from dcedenoise.inspection.figure import perfusion_panels
-from dcedenoise.workflow.perfusion.folder import Overview
+from dcedenoise.workflow.perfusion.output import Overview
 
 _NOISY_FLOW = "Flow before denoising"
 _WIDTH, _MARGIN, _GAP = 14.0, 0.3, 0.08

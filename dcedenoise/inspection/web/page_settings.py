@@ -11,8 +11,8 @@ from dcedenoise.core.options import DEFAULTS
 from dcedenoise.inspection import curve_tables, display, palette, report
 from dcedenoise.inspection.comparison import Comparison
 from dcedenoise.inspection.display import peak_frame
+from dcedenoise.io.history import series_name
 from dcedenoise.io.messages import by, printable
-from dcedenoise.io.provenance import series_name
 
 _NOISE_PERCENTILE = 99  # a few voxels must not set the noise map's scale
 _NOISE_HEADROOM = 1.25  # so that even noise is not drawn in the scale's last colour

@@ -1,4 +1,4 @@
-"""Write a float32 Parametric Map (PS3.3 A.75). highdicom makes the header, and the slices follow one by one."""
+"""Write a float32 Parametric Map (PS3.3 A.75) slice by slice, and read ours back. highdicom makes the header."""
 
 from __future__ import annotations
 
@@ -10,17 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydicom import dcmread, uid
 from pydicom.dataset import Dataset
+from pydicom.pixels import pixel_array
 from pydicom.sr.coding import Code
 from pydicom.valuerep import format_number_as_ds
 
 from dcedenoise.core.errors import InputError, OutputError
 from dcedenoise.core.limits import LARGEST_VALUE
-from dcedenoise.core.series import Series
+from dcedenoise.core.series import Series, Slab
 from dcedenoise.core.version import __version__
 from dcedenoise.io.dicom.elements import element_head, tag_of, text
 from dcedenoise.io.dicom.records import Frame
 from dcedenoise.io.messages import parsing, quiet, refusal
 from dcedenoise.io.source import MAKER, signature
+from dcedenoise.io.volumes.header import LPS_TO_RAS, grid_of
 
 _FLOAT = np.dtype("<f4")
 _MAX_PIXEL_BYTES = 2**32 - 4  # the most whole floats whose length 32 bits can state (PS3.5 7.1.1)
@@ -176,3 +178,25 @@ class ParametricMaps:
             series.SeriesInstanceUID, series.ReferencedInstanceSequence = series_uid, images
             header.setdefault("ReferencedSeriesSequence", []).value.append(series)
             header.setdefault("SourceImageSequence", []).value.extend(images)
+
+
+def open_map(path: Path, like: Series) -> Series:
+    """One frame, whose slices run in the direction of `like`'s. The file may have them in any order."""
+    with parsing(path, "DICOM"):
+        header = dcmread(path, stop_before_pixels=True)
+        shared, frames = header.SharedFunctionalGroupsSequence[0], header.PerFrameFunctionalGroupsSequence
+        corners = np.array([frame.PlanePositionSequence[0].ImagePositionPatient for frame in frames], float)
+        directions = np.reshape(np.array(shared.PlaneOrientationSequence[0].ImageOrientationPatient, float), (2, 3))
+        down, across = map(float, shared.PixelMeasuresSequence[0].PixelSpacing)
+        shape = (1, len(frames), int(header.Rows), int(header.Columns))
+    onwards = np.cross(*directions) if like.affine is None else (LPS_TO_RAS @ like.affine)[:3, 2]
+    order = np.argsort(corners @ onwards).tolist()
+    steps = [directions[0] * across, directions[1] * down]
+    if len(order) > 1:
+        steps.append((corners[order[-1]] - corners[order[0]]) / (len(order) - 1))
+
+    def load(start: int, stop: int) -> Slab:
+        with parsing(path, "DICOM"):
+            return Slab(np.array([[pixel_array(path, index=index) for index in order[start:stop]]], np.float32))
+
+    return Series(shape=shape, affine=LPS_TO_RAS @ grid_of(np.array(steps), corners[order[0]]), load=load)

@@ -17,7 +17,7 @@ from dcedenoise.analysis.perfusion.times import checked_times
 from dcedenoise.core.errors import InputError
 from dcedenoise.core.options import DEFAULTS
 from dcedenoise.core.series import Series
-from dcedenoise.io import curve_files
+from dcedenoise.io import csv_files
 from dcedenoise.io.masks import read_mask
 from dcedenoise.io.messages import by, refusal
 
@@ -26,7 +26,7 @@ def read_given(settings: Settings, series: Series) -> Settings:
     """The settings with each file's content in place of its path. Raises if the series cannot be mapped with them."""
     times = settings.times
     if isinstance(file := times, Path):
-        times = curve_files.read_times(file)
+        times = csv_files.read_times(file)
         with _about(file):
             checked_times(times, "the list")
         if len(times) != series.shape[0]:
@@ -40,7 +40,7 @@ def read_given(settings: Settings, series: Series) -> Settings:
 
 def _vessel(given: Any, name: str, series: Series, times: Any) -> Any:
     space = series.shape[1:]
-    if isinstance(given, Path) and given.suffix.lower() in curve_files.SUFFIXES:
+    if isinstance(given, Path) and given.suffix.lower() in csv_files.SUFFIXES:
         return _curve(given, name, MeasuredSeries(series, times, DEFAULTS))
     if isinstance(given, Path):
         return np.broadcast_to(read_mask(given, series), space)
@@ -54,7 +54,7 @@ def _vessel(given: Any, name: str, series: Series, times: Any) -> Any:
 
 
 def _curve(file: Path, name: str, source: MeasuredSeries) -> Any:
-    times, values = curve_files.read_curve(file, name)
+    times, values = csv_files.read_curve(file, name)
     frames, start, end = source.shape[0], source.times.min(), source.times.max()
     if times is None and len(values) != frames:
         cure = "Give one for each, or add a first column of seconds."

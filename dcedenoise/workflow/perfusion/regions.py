@@ -12,7 +12,7 @@ import numpy as np
 from dcedenoise.core.inputs import voxel_ml
 from dcedenoise.core.options import Options
 from dcedenoise.core.series import Series
-from dcedenoise.io import spreadsheet
+from dcedenoise.io import csv_files
 from dcedenoise.io.destination import check_room
 from dcedenoise.io.masks import read_labels
 from dcedenoise.io.messages import refusal
@@ -55,7 +55,7 @@ class Regions:
     def write(self, path: Path) -> None:
         """A row for each region. What is unknown is empty."""
         headings = [f"{name}_{statistic}" for name in self._maps for statistic in _STATISTICS]
-        with path.open("w", encoding=spreadsheet.ENCODING, newline="") as file:
+        with path.open("w", encoding=csv_files.ENCODING, newline="") as file:
             table = csv.writer(file)
             table.writerow(["label", "name", "voxels", "volume_ml", "share_fitted", *headings])
             for number, start, size, volume in zip(
@@ -82,4 +82,4 @@ def _statistics(values: np.ndarray) -> list[float]:
 
 def _as_name(name: str) -> str:
     """A bare 0012 or 3-4 would turn into a number or a date."""
-    return spreadsheet.as_text(f"'{name}" if name[0].isdigit() else name)
+    return csv_files.as_text(f"'{name}" if name[0].isdigit() else name)

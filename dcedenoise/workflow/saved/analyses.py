@@ -89,7 +89,7 @@ def _check_frames(folder: Path, frames: int, like: Series) -> None:
 
 def _open_map(file: Path, like: Series) -> Series:
     if file.suffix == ".dcm":
-        from dcedenoise.io.dicom.parametric_reading import open_map  # pydicom is slow to import
+        from dcedenoise.io.dicom.parametric import open_map  # pydicom is slow to import
 
         series = open_map(file, like)
     else:

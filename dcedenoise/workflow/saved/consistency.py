@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from dcedenoise.core.series import Series
+from dcedenoise.io.history import Storage
 from dcedenoise.io.messages import by, refusal
-from dcedenoise.io.provenance import Storage
 
 _SAME_PLACE = 0.1  # of a voxel: headers round their geometry
 _SAME_SPACING = 0.01  # relative, for the same reason

@@ -14,7 +14,7 @@ from dcedenoise import io
 from dcedenoise.core.errors import InputError
 from dcedenoise.core.options import Options
 from dcedenoise.core.series import Series
-from dcedenoise.io import provenance
+from dcedenoise.io import history
 from dcedenoise.io.formats import format_of
 from dcedenoise.io.messages import by, refusal
 from dcedenoise.workflow import maps_folder
@@ -41,7 +41,7 @@ class SavedResult:
 
     original: Series
     result: Series
-    storage: provenance.Storage
+    storage: history.Storage
     options: Options
     recorded: bool  # if not, the options are the flags'
     denoised: bool  # if not, it is the output of `register`
@@ -55,7 +55,7 @@ def open_result(path: Path, original: Series, reading: Mapping[str, Any], given:
     """`reading` has the flags with which the original was read, and `given` the options that the user named."""
     result = open_like(path, original, reading)
     _check_pair(path, result, original)
-    record, doubts = RecordedOptions.parse(provenance.signature_of(result)), []
+    record, doubts = RecordedOptions.parse(history.signature_of(result)), []
     try:
         record, found = _open_maps(maps_folder.folder_for(path), original, record)
     except InputError:
@@ -64,7 +64,7 @@ def open_result(path: Path, original: Series, reading: Mapping[str, Any], given:
     saved = SavedResult(
         original=original,
         result=result,
-        storage=provenance.storage_of(result),
+        storage=history.storage_of(result),
         options=read_options(path, record, given),
         recorded=record is not None,
         denoised=record is None or record.denoised,
@@ -137,7 +137,7 @@ def _with_samples_checked(path: Path, saved: SavedResult) -> SavedResult:
     options, z, doubts = saved.options, slices // 2, list(saved.doubts)
     if options.reference is not None and options.reference >= count:
         raise refusal(path, f"has {count} frames, so frame {options.reference} was not its reference. Check the flags.")
-    if provenance.names_another_source(saved.result, saved.original):
+    if history.names_another_source(saved.result, saved.original):
         doubts.append("The result's DICOM header names other images as its source. Check that this is its original.")
     if options.motion and options.reference is None:
         return replace(saved, doubts=tuple(doubts))

@@ -1,4 +1,4 @@
-"""Read a curve or a list of times from CSV, as people and spreadsheets save it."""
+"""CSV as people and spreadsheets use it: curves and times that they saved, and text that stays text in a cell."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcedenoise.io.messages import cause_of, refusal
+from dcedenoise.io.messages import cause_of, printable, refusal
 
 SUFFIXES = (".csv", ".tsv", ".txt")
 
@@ -29,6 +29,11 @@ _VESSELS = {"artery": {"artery", "arterial", "aif", "aorta"}, "vein": {"vein", "
 _ANY_VESSEL = _VESSELS["artery"] | _VESSELS["vein"]
 _SECONDS_IN = {"ms": 1e-3, "msec": 1e-3, "milliseconds": 1e-3, "min": 60.0, "minutes": 60.0}
 _FORM = "Give two columns, seconds and HU, or one column with a value for each frame."
+
+ENCODING = "utf-8-sig"  # without the mark, Excel guesses a code page
+
+# Where the list separator is a semicolon, a spreadsheet starts a cell there too.
+_FORMULA = re.compile(r"(^|;)(?=[\s\"]*[-=+@\uff0d\uff1d\uff0b\uff20])")
 
 
 class _Column(NamedTuple):
@@ -192,3 +197,8 @@ def _check_cells(path: Path, rows: dict[int, list[str]]) -> None:
             marks |= set(cell) & set(".,")
             if len(marks) > 1:
                 raise refusal(path, f"{quoted}, so the numbers have both points and commas. Use one decimal mark.")
+
+
+def as_text(cell: str) -> str:
+    """With a ' before whatever could run as a formula."""
+    return _FORMULA.sub(r"\1'", printable(cell))
