@@ -34,7 +34,7 @@ def body_or_everything(images: np.ndarray, spacing: Sequence[float]) -> np.ndarr
 
 
 def _dilated(mask: np.ndarray, reach: Sequence[int]) -> np.ndarray:
-    """Binary dilation by so many rows and columns to either side. Each shift doubles what has been reached, so few are needed."""
+    """By so many rows and columns to either side. Each shift doubles what has been reached, so few are needed."""
     for axis, wanted in zip((-2, -1), reach, strict=True):
         mask, reached = mask.swapaxes(axis, -1), 0
         while shift := min(reached + 1, min(wanted, mask.shape[-1]) - reached):
