@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from dcedenoise.devices import sources
-from dcedenoise.median.backends.cuda import source
+from dcedenoise.devices.gpu import NVRTC_OPTIONS
+from dcedenoise.median.backends.cuda import KERNEL, Variant, variants
 
 ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
 ADDED_BY_CUPY = ("-ftz=true", "--device-as-default-execution-space")
@@ -31,7 +31,7 @@ def compiled(text: str, architecture: int) -> Iterator[int]:
     from cupy._core.core import assemble_cupy_compiler_options
     from cupy.cuda import nvrtc
 
-    options = (*assemble_cupy_compiler_options(sources.OPTIONS), *ADDED_BY_CUPY, f"-arch=sm_{architecture}")
+    options = (*assemble_cupy_compiler_options(NVRTC_OPTIONS), *ADDED_BY_CUPY, f"-arch=sm_{architecture}")
     program = nvrtc.createProgram(text, "kernels.cu", (), ())
     try:
         try:
@@ -43,25 +43,25 @@ def compiled(text: str, architecture: int) -> Iterator[int]:
         nvrtc.destroyProgram(program)
 
 
-def build(architecture: int) -> dict[source.Variant, Kernel]:
+def build(architecture: int) -> dict[Variant, Kernel]:
     """Every variant of the median kernel."""
-    return {variant: _built(variant, architecture) for variant in source.variants()}
+    return {variant: _built(variant, architecture) for variant in variants()}
 
 
-def _built(variant: source.Variant, architecture: int) -> Kernel:
+def _built(variant: Variant, architecture: int) -> Kernel:
     from cupy.cuda import nvrtc
 
     with compiled(variant.code(), architecture) as program:
         log, ptx = nvrtc.getProgramLog(program), nvrtc.getPTX(program).decode()
         cubin = nvrtc.getCUBIN(program) + b"\0"  # the binding drops the last byte
-    report = log.split(f"Function properties for {source.KERNEL}")[1]
+    report = log.split(f"Function properties for {KERNEL}")[1]
     numbers = {what: int(number) for number, what in re.findall(r"(\d+) (registers|bytes [a-z ]*[a-z])", report)}
     return Kernel(
         registers=numbers["registers"],
         stack_bytes=numbers["bytes stack frame"],
         spilled_bytes=numbers["bytes spill stores"] + numbers["bytes spill loads"],
         static_shared_bytes=numbers.get("bytes smem", 0),
-        parameters=re.findall(rf"\.param \.(\w+) [^,\n]*{source.KERNEL}_param_\d+", ptx),
+        parameters=re.findall(rf"\.param \.(\w+) [^,\n]*{KERNEL}_param_\d+", ptx),
         log=log,
         ptx=ptx,
         cubin=cubin,

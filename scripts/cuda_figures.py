@@ -12,8 +12,7 @@ from cuda_compile import ARCHITECTURES, build
 from dcedenoise import Stop, phantom
 from dcedenoise.core.options import Options
 from dcedenoise.median.backends.base import CodedSlab
-from dcedenoise.median.backends.cuda import source
-from dcedenoise.median.backends.cuda.portions import BLOCK_WARPS, WARP, Workspace
+from dcedenoise.median.backends.cuda import BLOCK_WARPS, WARP, Variant, Workspace
 from dcedenoise.median.backends.numpy import trace
 from dcedenoise.median.plan import Plan
 from dcedenoise.median.stage import coded_slab
@@ -76,7 +75,7 @@ def print_resources(plan: Plan) -> None:
     print("| --- | --- | --- | --- | --- |")
     for architecture in ARCHITECTURES:
         kernels, limits = build(architecture), MULTIPROCESSORS[architecture]
-        own = kernels[source.Variant.of(plan.blocks)].registers
+        own = kernels[Variant.of(plan.blocks)].registers
         registers = [kernel.registers for kernel in kernels.values()]
         local = sum(kernel.spilled_bytes + kernel.stack_bytes for kernel in kernels.values())
         warps = limits.resident(own, shared)

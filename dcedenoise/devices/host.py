@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from contextlib import AbstractContextManager, nullcontext
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from dcedenoise.core.errors import BackendError
-from dcedenoise.devices.extension import load_extension
 from dcedenoise.devices.passes import Array, Device, Packed, Pass
 from dcedenoise.devices.transfer import on_host
 
@@ -73,3 +73,15 @@ def best_on_host(workers: int) -> Device:
         return CpuDevice(workers)
     except BackendError:
         return NumpyDevice()
+
+
+def load_extension() -> ModuleType:
+    """The module that CMakeLists.txt builds, or the reason why there is none."""
+    try:
+        import _dcedenoise_cpu
+    except ImportError as error:
+        raise BackendError(
+            f"The cpu back end was not compiled ({error}). "
+            "Install a C++17 compiler and Python's headers, then reinstall dcedenoise."
+        ) from error
+    return _dcedenoise_cpu

@@ -1,4 +1,4 @@
-"""CuPy's folder of compiled kernels, and going on without it."""
+"""CuPy's folder of compiled kernels, and keeping them in memory where it cannot be written."""
 
 from __future__ import annotations
 
@@ -38,8 +38,8 @@ def keep_in_memory() -> None:
 
 
 @contextmanager
-def made_harmless() -> Iterator[None]:
-    """Around the import of CuPy. Since version 14, that fails if the folder cannot be made."""
+def tolerating_no_folder() -> Iterator[None]:
+    """Import CuPy within this. Since version 14, the import otherwise fails if the folder cannot be made."""
     if not obstacle():
         yield
         return

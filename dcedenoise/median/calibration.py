@@ -5,6 +5,7 @@ It follows section 3.2 of Reiß, Rozenholc and Cuenod, with the test of their se
 
 from __future__ import annotations
 
+from functools import lru_cache
 from statistics import NormalDist
 
 import numpy as np
@@ -12,9 +13,9 @@ import numpy as np
 from dcedenoise.core import critical, threads
 from dcedenoise.core.estimators import HUBER_CORNER, Estimator
 from dcedenoise.devices.host import best_on_host
+from dcedenoise.devices.passes import Array, Device, device_pass, in_order
 from dcedenoise.median.plan import Plan
-from dcedenoise.median.simulation import energies_of, random_numbers
-from dcedenoise.median.timeblocks import LEVELS, TimeBlocks
+from dcedenoise.median.timeblocks import LEAVES, LEVELS, TimeBlocks
 from dcedenoise.noise.model import Texture
 
 # The share of equal curves that pre-selection rejects. Losing those costs little, as others take their place,
@@ -22,7 +23,7 @@ from dcedenoise.noise.model import Texture
 SELECTION_LEVEL = 0.12
 _NOMINAL_LEVEL = 0.002  # at which the levels of a test are balanced against each other
 # Deviations at which a frame's share of a statistic is bounded. It lets one frame reject on its own, as it may
-# hold the whole bolus or a jerk. Frames with streaks weigh less, and lone spikes are gone by then.
+# hold the whole bolus or a sudden movement. Frames with streaks weigh less, and lone spikes are gone by then.
 _CLIP = 8.0
 _NEIGHBOURHOOD_DRAWS = 3000  # simulated neighbourhoods of one frame; they give error levels to about 1%
 _DRAWS_FOR_ONE_FRAME = 20_000  # short curves average less over time, and so need more
@@ -31,6 +32,8 @@ _CURVE_DRAWS = (1000, 20_000)  # fewest and most
 _NO_CORNER = 1e9  # Huber's estimator with no corner is the mean
 _UNTESTED = 1e30  # a limit that no energy reaches
 _LEAST_INDEPENDENT = 0.05  # of the variance, between two voxels; no bound may fall to 0
+
+_SEED = 20090401  # any fixed number: two runs must give the same plan
 
 
 def calibrate(
@@ -51,7 +54,7 @@ def calibrate(
     members = np.vstack([np.zeros((1, 3), int), offsets[: sizes[-1] - 1]])
     draws = max(_NEIGHBOURHOOD_DRAWS, _DRAWS_FOR_ONE_FRAME // frames)
     curves = int(np.clip(_SIMULATED_SAMPLES // frames, *_CURVE_DRAWS))
-    normal, picks = random_numbers(draws, len(members), blocks.slots, curves)
+    normal, picks = _random_numbers(draws, len(members), blocks.slots, curves)
     noise = texture.imprint(members, normal)
     truth = np.quantile(noise, estimator.quantile) if estimator.quantile != 0.5 else 0.0
 
@@ -99,6 +102,41 @@ def calibrate(
         ranks=np.stack(estimator.ranks(np.arange(sizes[-1] + 1)), axis=1).astype(np.int32),
         corner={"quantile": 0.0, "huber": HUBER_CORNER, "mean": _NO_CORNER}[estimator.kind],
     )
+
+
+def energies_of(
+    device: Device, pools: np.ndarray, picks: np.ndarray, weights: np.ndarray, blocks: TimeBlocks
+) -> np.ndarray:
+    """`TimeBlocks.energies` of curves drawn frame by frame from each pool of values: (pools, LEVELS, curves)."""
+    energies = device.empty((len(pools), LEVELS, picks.shape[1]))
+    slots = np.arange(blocks.slots, dtype=np.int32).reshape(blocks.chunks, blocks.rows, LEAVES).swapaxes(1, 2)
+    by_leaf = np.ascontiguousarray(slots.reshape(-1, blocks.rows))
+    by_slot = blocks.arrange(weights.astype(np.float32))
+    drawn_energies(device, energies, device.put(pools, np.float32), picks, by_slot, by_leaf)
+    return device.get(energies)
+
+
+@device_pass("median/calibration.h", over=(0, 2))
+def drawn_energies(energies: Array, pools: Array, picks: Array, weights: Array, slots: Array) -> None:
+    """`slots` lists the slots of each leaf, the finest time block."""
+    energies[...] = 0
+    for by_level, pool in zip(energies, pools, strict=True):
+        samples = (pool[picks] * weights[:, None])[slots]
+        by_level[0] = in_order(np.concatenate(samples * samples))
+        blocks = in_order(samples.swapaxes(0, 1))
+        for level in range(1, len(blocks).bit_length() + 1):
+            by_level[level] = in_order(blocks * blocks)
+            blocks = blocks[:-1:2] + blocks[1::2]
+
+
+@lru_cache(maxsize=1)
+def _random_numbers(draws: int, members: int, slots: int, curves: int) -> tuple[np.ndarray, np.ndarray]:
+    """Normal numbers, (draws, members), and picks among the draws, (slots, curves). A study's scans share them."""
+    rng = np.random.default_rng(_SEED)
+    normal = rng.standard_normal((draws, members), np.float32)
+    picks = rng.integers(draws, size=(slots, curves)).astype(np.int32)
+    normal.flags.writeable = picks.flags.writeable = False
+    return normal, picks
 
 
 def _locate(

@@ -14,9 +14,9 @@ from dcedenoise.core.errors import InputError
 from dcedenoise.core.volume import Slice
 from dcedenoise.devices.delivery import restore
 from dcedenoise.devices.host import best_on_host
-from dcedenoise.median import centring
 from dcedenoise.median.backends.base import CodedSlab, Stop
 from dcedenoise.median.backends.numpy import Trace, trace
+from dcedenoise.median.coding import LEVEL_WINDOW
 from dcedenoise.median.procedure import Procedure
 
 _REASONS = {
@@ -55,7 +55,7 @@ class Neighbourhood:
         original: The voxel's samples, (T,).
         estimate: Its denoised samples, (T,). With `refine=True` these are the pilot, not the final result.
         samples: The curves whose median was taken, (members, frames), in the order of `members`. From 20 frames on,
-            each is moved to the voxel's own level first. Lone spikes are mended, and gaps have stand-ins.
+            each is moved to the voxel's own level first. Lone spikes are replaced, and gaps are filled in.
         mixing: None, unless frames share their noise. Then `samples` are of the independent frames behind them, and
             `estimate` is `original + mixing @ (median − samples[0])`, with `mixing` of shape (T, frames).
     """
@@ -146,7 +146,7 @@ class Inspector:
         procedure = self._procedure
         _, down, across = procedure.plan.margin
         pooled = procedure.pooled(z)
-        halves = (down + centring.WINDOW, across + centring.WINDOW)
+        halves = (down + LEVEL_WINDOW, across + LEVEL_WINDOW)
         sigma = np.zeros((len(pooled), 2 * halves[0] + 1, 2 * halves[1] + 1), np.float32)
         curves = np.zeros((*sigma.shape, procedure.plan.blocks.slots), np.int16)
         source, target = [], []
@@ -158,7 +158,7 @@ class Inspector:
             part, noise = self._slice_with_noise(other)
             coded = curves[plane][*target], sigma[plane][*target]
             procedure.coding.encode(self._device, part.crop(*source), noise[*source], *coded)
-        inner = slice(centring.WINDOW, -centring.WINDOW)
+        inner = slice(LEVEL_WINDOW, -LEVEL_WINDOW)
         planes = {other - z: plane for plane, other in enumerate(pooled)}
         return CodedSlab(curves[:, inner, inner].copy(), sigma[:, inner, inner].copy(), planes)
 

@@ -13,13 +13,13 @@ from dcedenoise.devices.passes import Array, Device
 from dcedenoise.median.backends.base import CodedSlab
 from dcedenoise.median.procedure import Procedure
 
-_BYTES_OF_A_HELD_SAMPLE = 8  # its code, and in half the planes its value, which may be a double
-_BYTES_OF_A_WORKED_SAMPLE = 20  # before its spikes are mended; its correction and scratch; its result, and the last
+_BYTES_OF_A_HELD_SAMPLE = 8  # its 16-bit code, and in half the planes its value, which may be a double
+_BYTES_OF_A_WORKED_SAMPLE = 20  # its value with spikes, its correction and scratch, and this and the last result
 _BYTES_OF_A_VOXEL = 120  # the noise map, the level and its sums
 
 
 class MedianStage:
-    """Encodes each slice once, into a ring of planes that back ends address as one array."""
+    """Encodes each slice once, into a ring buffer of planes that back ends address as one array."""
 
     def __init__(
         self, procedure: Procedure, device: Device, advance: Callable[[int], object], out: Array | None = None

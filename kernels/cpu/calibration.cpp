@@ -1,5 +1,5 @@
 // The passes of the calibration that the CPU extension holds.
-#include "../median/simulation.h"
+#include "../median/calibration.h"
 #include "passes.h"
 
 namespace dce::passes {

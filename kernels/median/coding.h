@@ -1,4 +1,4 @@
-// From samples to 16-bit curves, and back. dcedenoise/median/coding.py and centring.py have the references.
+// From samples to 16-bit curves, and back. dcedenoise/median/coding.py has the references.
 #pragma once
 
 #include "../passes/strip.h"

@@ -1,4 +1,4 @@
-// Runs a pass on the GPU, with a thread for each item. dcedenoise/devices/cuda.py adds the kernel that calls this.
+// Runs a pass on the GPU, with a thread for each item. dcedenoise/devices/gpu.py adds the kernel that calls this.
 #pragma once
 
 #include "strip.h"

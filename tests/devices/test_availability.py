@@ -10,7 +10,7 @@ import pytest
 
 from dcedenoise import BackendError
 from dcedenoise.cli import main
-from dcedenoise.devices import availability, sources
+from dcedenoise.devices import availability, gpu
 from dcedenoise.devices.availability import device_count
 from dcedenoise.median.backends import choose
 from tests.scenes import varied
@@ -161,7 +161,7 @@ def test_no_such_device(machine, device):
 
 
 def test_a_failed_compile(machine, monkeypatch):
-    monkeypatch.setattr(sources, "OPTIONS", (*sources.OPTIONS, "-Dnamespace=syntax"))
+    monkeypatch.setattr(gpu, "NVRTC_OPTIONS", (*gpu.NVRTC_OPTIONS, "-Dnamespace=syntax"))
     assert_broken(r"did not compile.*NVRTC 1\d\.\d.*pip install.*\n.*error")
 
 

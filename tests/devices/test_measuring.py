@@ -5,7 +5,7 @@ import pytest
 
 from dcedenoise.core.examination import Examiner, Mark
 from dcedenoise.devices.examiner import DeviceExaminer
-from dcedenoise.median.simulation import energies_of
+from dcedenoise.median.calibration import energies_of
 from dcedenoise.median.timeblocks import TimeBlocks
 from dcedenoise.noise import robust, scatter
 from dcedenoise.noise.residuals import noise_images

@@ -8,8 +8,8 @@ import pytest
 
 import dcedenoise
 from dcedenoise import QualityWarning, phantom
+from dcedenoise.median.backends import cuda
 from dcedenoise.median.backends.cuda import CudaBackend
-from dcedenoise.median.backends.cuda import trial as start_up
 from tests.scenes import varied
 
 pytestmark = pytest.mark.filterwarnings("ignore::dcedenoise.QualityWarning")
@@ -223,9 +223,9 @@ def test_a_result_on_the_host_holds_no_gpu_memory(machine, real_cupy):
     assert real_cupy.get_default_memory_pool().used_bytes() == 0
 
 
-def test_the_trial_runs_once_for_each_gpu(machine, monkeypatch):
-    problems, tried = start_up.problems, []
-    monkeypatch.setattr(start_up, "problems", lambda blocks: tried.append(machine.current) or problems(blocks))
+def test_the_self_test_runs_once_for_each_gpu(machine, monkeypatch):
+    problems, tried = cuda.self_test_problems, []
+    monkeypatch.setattr(cuda, "self_test_problems", lambda blocks: tried.append(machine.current) or problems(blocks))
     for device in 0, 1, 0, 1:
         CudaBackend(device)
     assert tried == [0, 1]

@@ -6,9 +6,7 @@ import pytest
 from dcedenoise import denoise
 from dcedenoise.core.volume import Slice
 from dcedenoise.denoising import pipeline_of
-from dcedenoise.median import centring
-from dcedenoise.median.coding import Coding
-from dcedenoise.median.counts import Scale
+from dcedenoise.median.coding import Coding, FrameSteps, level_of
 from dcedenoise.median.spikes import without_spikes
 from dcedenoise.median.timeblocks import TimeBlocks
 from tests.scenes import noise
@@ -18,10 +16,10 @@ def as_slice(values):
     return Slice(0, values, values, values, None, None, *np.ones((2, *values.shape[1:]), bool), 0)
 
 
-def level_of(device, counts, factors, sigma):
+def levels(device, counts, factors, sigma):
     factors = np.float32(factors)
-    scale = Scale(np.arange(len(factors), dtype=np.int32), np.ones_like(factors), factors)
-    return centring.level_of(device, counts, np.full(counts.shape[1:], sigma, np.float32), scale, counts.dtype.type(0))
+    scale = FrameSteps(np.arange(len(factors), dtype=np.int32), np.ones_like(factors), factors)
+    return level_of(device, counts, np.full(counts.shape[1:], sigma, np.float32), scale, counts.dtype.type(0))
 
 
 def test_a_lone_spike_is_mended_and_a_vessel_or_a_step_is_not(device):
@@ -36,12 +34,12 @@ def test_a_lone_spike_is_mended_and_a_vessel_or_a_step_is_not(device):
 
 def test_a_level_weighs_each_frame_by_its_noise(device):
     counts, factors = np.repeat([10.0, 5.5], 10).reshape(20, 1, 1), np.repeat([1, 2], 10)
-    assert level_of(device, counts, factors, 1).item() == pytest.approx(10.2)
+    assert levels(device, counts, factors, 1).item() == pytest.approx(10.2)
 
 
 def test_levels_lose_their_noise_and_keep_their_edges(device):
     truth = np.where(np.arange(60) < 30, 0, 100.0) * np.ones((60, 1))
-    shared = level_of(device, np.tile(truth + noise((60, 60), 2), (25, 1, 1)), np.ones(25), 10)
+    shared = levels(device, np.tile(truth + noise((60, 60), 2), (25, 1, 1)), np.ones(25), 10)
     assert (shared - truth)[:, :25].std() < 0.7
     assert np.abs(shared - truth)[:, 29:31].mean() < 2
 

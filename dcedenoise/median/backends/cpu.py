@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from dcedenoise.core import threads
-from dcedenoise.devices.extension import load_extension
-from dcedenoise.devices.host import CpuDevice
+from dcedenoise.devices.host import CpuDevice, load_extension
 from dcedenoise.devices.passes import Device
 from dcedenoise.median.backends.base import CodedSlab, Growth
 from dcedenoise.median.plan import Plan

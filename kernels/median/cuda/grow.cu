@@ -1,11 +1,11 @@
-// The kernel: one warp grows one voxel. dcedenoise/median/backends/cuda/launch.py is its only caller.
+// The kernel: one warp grows one voxel. dcedenoise/median/backends/cuda.py is its only caller.
 #include "../voxel.h"
 #include "lanes.h"
 #include "thresholds.h"
 
 namespace dce {
 
-// The variant, which source.py defines in front of this file.
+// The variant, which `Variant.code` defines in front of this file.
 constexpr int kChunkRows = DCE_ROWS;
 constexpr bool kLong = DCE_LONG;
 

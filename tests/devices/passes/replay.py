@@ -11,9 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from dcedenoise.devices import cuda
+from dcedenoise.devices.gpu import BLOCK_THREADS, kernel_source, pasted_text
 from dcedenoise.devices.passes import Packed
-from dcedenoise.devices.sources import pasted_text
 
 HERE, KERNELS = Path(__file__).parent, Path(__file__).parents[3] / "kernels"
 CPU_SOURCES = [HERE / "as_cpu.cpp", *(file for file in sorted(KERNELS.glob("cpu/*.cpp")) if file.stem != "module")]
@@ -40,7 +39,7 @@ def all_kernels(calls, extra_source=""):
     names = {}
     for number, (signature, call) in enumerate(distinct.items()):
         names[signature] = f"{call.step.name}_{number}"
-        source = cuda.kernel_source(call.step.header, call.step.name, call.types)
+        source = kernel_source(call.step.header, call.step.name, call.types)
         kernel = source.removeprefix(pasted_text("passes/cuda.h", call.step.header))
         parts.append(f"#define {call.step.name}_kernel {names[signature]}\n{kernel}#undef {call.step.name}_kernel\n")
     return "".join(parts), names
@@ -50,7 +49,7 @@ def build_as_cuda(calls, folder, extra_source=""):
     text, names = all_kernels(calls, extra_source)
     added = "".join(f'add_kernel("{signature}", {name});\n' for signature, name in names.items())
     main = folder / "as_cuda.cpp"
-    main.write_text(f'#include "as_cuda.h"\n{text}int main() {{\n{added}return launch_all({cuda.THREADS});\n}}\n')
+    main.write_text(f'#include "as_cuda.h"\n{text}int main() {{\n{added}return launch_all({BLOCK_THREADS});\n}}\n')
     return build(SANITIZED, [main], folder / "as_cuda")
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from dcedenoise import QualityWarning, denoise, phantom
 from dcedenoise.median.backends.cpu import CpuBackend
-from dcedenoise.median.simulation import energies_of
+from dcedenoise.median.calibration import energies_of
 from dcedenoise.median.timeblocks import TimeBlocks
 from tests.devices.passes.recording import Recorder
 from tests.motion import tour

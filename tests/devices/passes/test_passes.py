@@ -10,9 +10,8 @@ import pytest
 
 import dcedenoise
 from dcedenoise import BackendError
-from dcedenoise.devices.cuda import CudaDevice
 from dcedenoise.devices.filters import combine
-from dcedenoise.devices.gpu import Gpu
+from dcedenoise.devices.gpu import CudaDevice, Gpu
 from dcedenoise.devices.host import CpuDevice
 from dcedenoise.devices.passes import Pass
 from scripts.cuda_compile import ARCHITECTURES, compiled

@@ -7,7 +7,8 @@ import pytest
 
 from dcedenoise import Stop
 from dcedenoise.devices.gpu import Gpu
-from dcedenoise.median.backends.cuda import CudaBackend, source
+from dcedenoise.median.backends import cuda
+from dcedenoise.median.backends.cuda import CudaBackend
 from tests.median.backends import searches
 from tests.median.backends.cuda.cases import assert_same, middle, problem, reference, scan
 from tests.median.backends.cuda.emulator import ORDERS, Fault, launch
@@ -147,9 +148,9 @@ def test_each_level_decides_on_its_exact_energy(agreed, frames, levels, test):
 
 
 def plant(monkeypatch, right, wrong):
-    text = source.text()
+    text = cuda.kernel_text()
     assert text.count(right) == 1
-    monkeypatch.setattr(source, "text", lambda: text.replace(right, wrong))
+    monkeypatch.setattr(cuda, "kernel_text", lambda: text.replace(right, wrong))
 
 
 def test_a_planted_missing_barrier_is_caught(machine, monkeypatch):

@@ -8,9 +8,8 @@ import pytest
 import dcedenoise
 from dcedenoise import BackendError
 from dcedenoise.devices.gpu import Gpu
-from dcedenoise.median.backends.cuda import CudaBackend, portions
-from dcedenoise.median.backends.cuda.launch import Bands
-from dcedenoise.median.backends.cuda.portions import Portion
+from dcedenoise.median.backends import cuda
+from dcedenoise.median.backends.cuda import Bands, CudaBackend, Portion
 from tests.devices.stub import arguments
 from tests.median.backends.cuda.cases import assert_same, problem, reference, scan
 
@@ -113,8 +112,8 @@ def test_no_memory_for_one_row_is_a_clear_error(pool, case, grow):
 
 
 def test_launches_may_end_within_a_row(machine, unpooled, case, grow, monkeypatch):
-    monkeypatch.setattr(portions, "_LAUNCH_COST", 1)
-    monkeypatch.setattr(portions, "_SCHEDULERS", 2)
+    monkeypatch.setattr(cuda, "_LAUNCH_COST", 1)
+    monkeypatch.setattr(cuda, "_SCHEDULERS", 2)
     machine.memory = int(1.3 * Portion(2, 6).bytes(*case[:2]))
     assert grow() == [6, 2, 6, 2, 6, 2, 4]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dcedenoise.core import threads
-from dcedenoise.median.backends.cuda import CudaBackend, source
+from dcedenoise.median.backends.cuda import FRAMES_OF_EACH_VARIANT, CudaBackend, variants
 from scripts.cuda_compile import ARCHITECTURES, build
 from tests.median.backends.cuda.cases import problem, scan
 
@@ -20,7 +20,7 @@ def builds(real_cupy):
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 def test_no_warnings_spills_or_private_arrays(builds, architecture):
-    assert tuple(builds[architecture]) == source.variants()
+    assert tuple(builds[architecture]) == variants()
     for kernel in builds[architecture].values():
         assert "warning" not in kernel.log
         assert kernel.spilled_bytes == kernel.stack_bytes == 0
@@ -43,7 +43,7 @@ def test_the_launch_passes_what_the_compiled_kernel_takes(builds, machine):
         return f"{'f' if argument.dtype.kind == 'f' else 'u'}{8 * argument.itemsize}"
 
     backend = CudaBackend()
-    for frames, variant in zip(source.FRAMES_OF_EACH_VARIANT, source.variants(), strict=True):
+    for frames, variant in zip(FRAMES_OF_EACH_VARIANT, variants(), strict=True):
         backend.grow(*problem(scan(frames, 1, 1, 2)), lambda _: None)
         for kernels in builds.values():
             assert list(map(ptx_type, machine.launches[-1].arguments)) == kernels[variant].parameters

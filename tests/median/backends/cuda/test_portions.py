@@ -4,10 +4,9 @@ from itertools import product
 import numpy as np
 import pytest
 
-from dcedenoise.median import candidates
+from dcedenoise.median import procedure
 from dcedenoise.median.backends.base import CodedSlab
-from dcedenoise.median.backends.cuda import source
-from dcedenoise.median.backends.cuda.portions import Portion, Workspace
+from dcedenoise.median.backends.cuda import Portion, Variant, Workspace, variants
 from dcedenoise.median.timeblocks import TimeBlocks
 from tests.median.backends.cuda.cases import problem, scan
 
@@ -20,13 +19,13 @@ def plan():
 
 
 def test_every_length_has_a_listed_kernel():
-    assert set(map(source.Variant.of, ALL_LENGTHS)) == set(source.variants())
+    assert set(map(Variant.of, ALL_LENGTHS)) == set(variants())
 
 
 def test_every_workspace_fits_without_opting_in_to_more_shared_memory(plan):
     layouts = {blocks.slots: blocks for blocks in ALL_LENGTHS}.values()
     for blocks, largest in product(layouts, range(1, 1025)):
-        space = Workspace.of(replace(plan, blocks=blocks, sizes=candidates.neighbourhood_sizes(largest)))
+        space = Workspace.of(replace(plan, blocks=blocks, sizes=procedure.neighbourhood_sizes(largest)))
         assert space.shared_bytes <= 48 * 1024
 
 
@@ -34,8 +33,8 @@ def test_dearer_options_get_fewer_voxels_in_a_launch(plan):
     slab = CodedSlab(np.empty(0), np.empty((1, 532, 532)), {0: 0})
     dearer = {
         "blocks": TimeBlocks(4096),
-        "sizes": candidates.neighbourhood_sizes(1024),
-        "offsets": np.resize(plan.offsets, (candidates.MAX_CANDIDATES, 3)),
+        "sizes": procedure.neighbourhood_sizes(1024),
+        "offsets": np.resize(plan.offsets, (procedure.MAX_CANDIDATES, 3)),
     }
 
     def voxels(**changes):

@@ -1,14 +1,14 @@
 import shutil
 from pathlib import Path
 
-from dcedenoise.devices import sources
-from dcedenoise.median.backends.cuda import source
+from dcedenoise.devices import gpu
+from dcedenoise.median.backends.cuda import kernel_text
 
 KERNELS = Path(__file__).parents[4] / "kernels"
 
 
 def test_headers_are_pasted_once_and_lines_keep_their_numbers():
-    text, checked = source.text(), set()
+    text, checked = kernel_text(), set()
     assert text.isascii() and "#include" not in text
     for line in text.splitlines():
         if line.startswith("#line"):
@@ -24,7 +24,7 @@ def test_headers_are_pasted_once_and_lines_keep_their_numbers():
 
 
 def test_an_installed_package_uses_its_own_copy(tmp_path, monkeypatch):
-    expected = source.text()
+    expected = kernel_text()
     shutil.copytree(KERNELS, tmp_path / "dcedenoise" / "kernels", ignore=shutil.ignore_patterns("cpu"))
-    monkeypatch.setattr(sources, "_PACKAGE", tmp_path / "dcedenoise")
-    assert source.text() == expected
+    monkeypatch.setattr(gpu, "_PACKAGE", tmp_path / "dcedenoise")
+    assert kernel_text() == expected

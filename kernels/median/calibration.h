@@ -1,4 +1,4 @@
-// The energies of simulated curves. dcedenoise/median/simulation.py has the reference.
+// The energies of simulated curves. dcedenoise/median/calibration.py has the reference.
 #pragma once
 
 #include "../passes/strip.h"

@@ -3,7 +3,7 @@ import pytest
 
 from dcedenoise import Series, denoise
 from dcedenoise.core.series import Slab
-from dcedenoise.median import candidates
+from dcedenoise.median import procedure
 from tests.scenes import noise
 
 
@@ -17,7 +17,7 @@ def slices_pooled(data, z, **known):
 
 def test_offsets_are_all_those_in_the_radius_by_distance_in_millimetres():
     spacing = np.array([3.0, 0.5, 0.8])
-    offsets = candidates.candidate_offsets(tuple(spacing), (9, 99, 99), 4.0, 149)
+    offsets = procedure.candidate_offsets(tuple(spacing), (9, 99, 99), 4.0, 149)
     grid = np.indices((5, 21, 21)).reshape(3, -1).T - (2, 10, 10)
     expected = {tuple(offset) for offset in grid if 0 < np.linalg.norm(offset * spacing) <= 4}
     assert set(map(tuple, offsets)) == expected
@@ -26,8 +26,8 @@ def test_offsets_are_all_those_in_the_radius_by_distance_in_millimetres():
 
 
 def test_default_neighbourhoods_are_whole_discs():
-    distances = np.linalg.norm(candidates.candidate_offsets((1, 1, 1), (0, 99, 99), None, 1024), axis=1)
-    for size in candidates.neighbourhood_sizes(1024)[1:-1]:
+    distances = np.linalg.norm(procedure.candidate_offsets((1, 1, 1), (0, 99, 99), None, 1024), axis=1)
+    for size in procedure.neighbourhood_sizes(1024)[1:-1]:
         assert distances[size - 2] < distances[size - 1]
 
 
