@@ -26,13 +26,18 @@ find_package(Threads REQUIRED)
 file(GLOB passes CONFIGURE_DEPENDS kernels/cpu/*.cpp)
 
 # A top-level module, so that it is still found when the checkout's own package shadows the installed one.
-nanobind_add_module(_dcedenoise_cpu NOMINSIZE NB_SUPPRESS_WARNINGS
-  ${passes} kernels/median/cpu/binding.cpp kernels/median/cpu/portable.cpp)
+nanobind_add_module(_dcedenoise_cpu NOMINSIZE NB_SUPPRESS_WARNINGS ${passes} kernels/median/cpu/portable.cpp)
 target_compile_features(_dcedenoise_cpu PRIVATE cxx_std_17)
 target_link_libraries(_dcedenoise_cpu PRIVATE Threads::Threads)
 if(NOT MSVC)
   # Fused multiply-adds would round differently from NumPy. The other two change no result, and let loops become SIMD.
   target_compile_options(_dcedenoise_cpu PRIVATE -ffp-contract=off -fno-math-errno -fno-trapping-math)
+endif()
+
+# nanobind only converts the arguments of each call, so it is built the quickest way: as one file, and barely optimised.
+if(TARGET nanobind-static AND EXISTS "${NB_DIR}/src/nb_combined.cpp" AND NOT MSVC)
+  set_target_properties(nanobind-static PROPERTIES SOURCES "${NB_DIR}/src/nb_combined.cpp")
+  target_compile_options(nanobind-static PRIVATE -Og)
 endif()
 
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")

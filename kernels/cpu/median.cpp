@@ -1,4 +1,5 @@
 // The passes around the median kernel that the CPU extension holds.
+#include "../median/calibration.h"
 #include "../median/coding.h"
 #include "../median/spikes.h"
 #include "passes.h"
@@ -6,6 +7,7 @@
 namespace dce::passes {
 
 [[maybe_unused]] static const bool kOffered[] = {
+    offer<drawn_energies>("drawn_energies"),
     offer<find_spikes<short>, find_spikes<float>, find_spikes<double>>("find_spikes"),
     offer<mend_spikes<short>, mend_spikes<float>, mend_spikes<double>>("mend_spikes"),
     offer<own_level<short>, own_level<float>, own_level<double>>("own_level"),

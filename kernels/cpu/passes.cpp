@@ -3,6 +3,7 @@
 
 #include <atomic>
 #include <map>
+#include <string>
 #include <system_error>
 #include <thread>
 #include <vector>
@@ -19,9 +20,17 @@ std::map<std::string, Compiled>& table() {
 
 }  // namespace
 
-bool add_pass(const std::string& signature, Compiled compiled) { return table().emplace(signature, compiled).second; }
+bool add_pass(const char* name, std::initializer_list<Type> types, Compiled compiled) {
+    std::string listed;
+    for (const Type& type : types) {
+        const std::string number = type.number;
+        if (!listed.empty()) listed += ", ";
+        listed += type.axes ? "View<" + number + ", " + std::to_string(type.axes) + ">" : number;
+    }
+    return table().emplace(name + ("(" + listed + ")"), compiled).second;
+}
 
-bool run_pass(const std::string& signature, const void* call, long long rows, int threads, bool avx2) {
+bool run_pass(const char* signature, const void* call, long long rows, int threads, bool avx2) {
     const auto found = table().find(signature);
     if (found == table().end()) return false;
     const Rows run = avx2 ? found->second.avx2 : found->second.portable;

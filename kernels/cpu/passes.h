@@ -2,7 +2,7 @@
 #pragma once
 
 #include <cstring>
-#include <string>
+#include <initializer_list>
 #include <type_traits>
 
 #include "../passes/strip.h"
@@ -25,25 +25,32 @@ struct Compiled {
     Rows portable, avx2;
 };
 
-// The signature is the pass's name and types, as Python spells them from its arguments. So no other types get in.
-bool add_pass(const std::string& signature, Compiled compiled);
+// The type of a pass's parameter: a number, or a view of numbers.
+struct Type {
+    const char* number;
+    int axes;  // 0 unless it is a view
+};
+
+// Enters a pass under its signature: its name and types, as Python spells them from its arguments. So no other types
+// get in. The text is put together in passes.cpp, since doing that inline for every pass makes the build slow.
+bool add_pass(const char* name, std::initializer_list<Type> types, Compiled compiled);
 
 // False if no pass has that signature.
-bool run_pass(const std::string& signature, const void* call, long long rows, int threads, bool avx2);
+bool run_pass(const char* signature, const void* call, long long rows, int threads, bool avx2);
 
 template <class T>
-std::string spelled(T*) {
-    if (std::is_same_v<T, unsigned char>) return "unsigned char";
-    if (std::is_same_v<T, short>) return "short";
-    if (std::is_same_v<T, int>) return "int";
-    if (std::is_same_v<T, long long>) return "long long";
-    if (std::is_same_v<T, float>) return "float";
-    return std::is_same_v<T, double> ? "double" : "unknown";
+constexpr Type type_of(T*) {
+    if (std::is_same_v<T, unsigned char>) return {"unsigned char", 0};
+    if (std::is_same_v<T, short>) return {"short", 0};
+    if (std::is_same_v<T, int>) return {"int", 0};
+    if (std::is_same_v<T, long long>) return {"long long", 0};
+    if (std::is_same_v<T, float>) return {"float", 0};
+    return {std::is_same_v<T, double> ? "double" : "unknown", 0};
 }
 
 template <class T, int kAxes>
-std::string spelled(View<T, kAxes>*) {
-    return "View<" + spelled(static_cast<T*>(nullptr)) + ", " + std::to_string(kAxes) + ">";
+constexpr Type type_of(View<T, kAxes>*) {
+    return {type_of(static_cast<T*>(nullptr)).number, kAxes};
 }
 
 template <auto kPass, class Function = decltype(kPass)>
@@ -73,10 +80,8 @@ struct Driver<kPass, void (*)(PassStrip, Parameters...)> {
     static constexpr Rows avx2 = portable;
 #endif
 
-    static bool add(const std::string& name) {
-        std::string types;
-        ((types += (types.empty() ? "" : ", ") + spelled(static_cast<std::decay_t<Parameters>*>(nullptr))), ...);
-        return add_pass(name + "(" + types + ")", {portable, avx2});
+    static bool add(const char* name) {
+        return add_pass(name, {type_of(static_cast<std::decay_t<Parameters>*>(nullptr))...}, {portable, avx2});
     }
 };
 
