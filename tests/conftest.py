@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from dcedenoise.devices.host import CpuDevice, NumpyDevice
-from tests.devices.stub.fixtures import machine, pytest_collection_modifyitems, real_cupy, stub_driver  # noqa: F401
+from tests.devices.stub.fixtures import machine, real_cupy, stub_driver  # noqa: F401
 from tests.public_data import PublicData
 
 settings.register_profile(
@@ -17,6 +17,17 @@ settings.load_profile("quick")
 
 # A shell's background jobs ignore Ctrl-C, and so would the processes that tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+_MARKER_OF_FIXTURE = {"real_cupy": "emulated", "browser": "browser"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Marks tests by the fixtures that they use, before `-m` chooses among them."""
+    for item in items:
+        for fixture in _MARKER_OF_FIXTURE.keys() & item.fixturenames:
+            item.add_marker(_MARKER_OF_FIXTURE[fixture])
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -64,6 +64,7 @@ def test_nvrtc_compiles_them_with_no_fused_or_rough_arithmetic(calls, real_cupy,
     assert max(map(int, re.findall(r"(\d+) bytes stack frame", log))) <= 4096  # every resident thread has its own
 
 
+@pytest.mark.emulated
 def test_on_arm_with_neon(calls, tmp_path):
     program = arm.Program(tmp_path, *replay.CPU_SOURCES, flags=(*replay.OPTIONS, "-pthread"))
     replay.assert_replays(program.command, calls)
@@ -71,14 +72,17 @@ def test_on_arm_with_neon(calls, tmp_path):
         assert any("fmul.4s" in arm.neon(loop) for loop in program.loops(f"Driver<.*{name}")), name
 
 
+@pytest.mark.emulated
 def test_under_sanitizers_as_on_the_cpu(calls, sanitizers, tmp_path):
     replay.assert_replays([replay.build(replay.SANITIZED, replay.CPU_SOURCES, tmp_path / "as_cpu")], calls)
 
 
+@pytest.mark.emulated
 def test_under_sanitizers_with_shuffled_cuda_threads(calls, sanitizers, tmp_path):
     replay.assert_replays([replay.build_as_cuda(calls, tmp_path)], calls)
 
 
+@pytest.mark.emulated
 @pytest.mark.parametrize(
     ("body", "error"),
     [

@@ -20,14 +20,6 @@ def require(present, reason):
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """Lets `-m "not cupy"` leave out all tests that need it."""
-    for item in items:
-        if "real_cupy" in item.fixturenames:
-            item.add_marker("cupy")
-
-
 @pytest.fixture(scope="session")
 def real_cupy():
     require(importlib.util.find_spec("cupy"), 'CuPy is not installed: pip install ".[cuda13]"; no GPU is needed')

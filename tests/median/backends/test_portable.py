@@ -4,12 +4,15 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from dcedenoise.median.backends.base import Growth
 from tests.devices import arm
 from tests.median.backends import searches
 from tests.median.backends.cuda.cases import assert_same, problem, reference
 from tests.scenes import varied
+
+pytestmark = pytest.mark.emulated
 
 SOURCES = (Path(__file__).with_name("grow.cpp"), arm.KERNELS / "median/cpu/portable.cpp")
 
