@@ -45,10 +45,11 @@ def compiled(text: str, architecture: int) -> Iterator[int]:
 
 def build(architecture: int) -> dict[Variant, Kernel]:
     """Every variant of the median kernel."""
-    return {variant: _built(variant, architecture) for variant in variants()}
+    return {variant: build_variant(variant, architecture) for variant in variants()}
 
 
-def _built(variant: Variant, architecture: int) -> Kernel:
+def build_variant(variant: Variant, architecture: int) -> Kernel:
+    """One variant of the median kernel, with what ptxas reports of it."""
     from cupy.cuda import nvrtc
 
     with compiled(variant.code(), architecture) as program:

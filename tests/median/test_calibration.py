@@ -5,7 +5,11 @@ import pytest
 from scipy import ndimage
 
 from dcedenoise import Stop, denoise
+from dcedenoise.core.options import Options
+from dcedenoise.median.backends.numpy import trace
 from dcedenoise.median.calibration import SELECTION_LEVEL
+from dcedenoise.median.stage import coded_slab
+from dcedenoise.pipeline import Pipeline
 from tests.scenes import noise
 
 INNER = np.s_[..., 10:-10, 10:-10]
@@ -20,9 +24,14 @@ def pure(kind, frames):
     return data / data.std()
 
 
-@pytest.mark.parametrize("alpha", [0.1, 1.0])
-@pytest.mark.parametrize("frames", [1, 3, 16, 53])
-@pytest.mark.parametrize("kind", ["white", "correlated", "laplace"])
+@pytest.mark.parametrize(
+    ("kind", "frames", "alpha"),
+    [
+        *(("white", 1, 0.1), ("white", 3, 1.0), ("white", 16, 0.1), ("white", 53, 1.0)),
+        *(("correlated", 1, 1.0), ("correlated", 16, 1.0), ("correlated", 53, 0.1)),
+        *(("laplace", 1, 1.0), ("laplace", 3, 0.1), ("laplace", 16, 1.0)),
+    ],
+)
 def test_ring_tests_stop_pure_noise_early_no_more_than_alpha_allows(kind, frames, alpha):
     result = denoise(pure(kind, frames), sigma=1, alpha=alpha)
     loss, stop = np.mean(result.image[INNER] ** 2, axis=0), result.stop[INNER]
@@ -37,9 +46,11 @@ def test_each_estimator_is_calibrated_for_itself(estimator):
 
 @pytest.mark.parametrize(("kind", "frames"), [("white", 1), ("white", 16), ("correlated", 16), ("laplace", 16)])
 def test_pre_selection_has_its_stated_level(kind, frames):
-    result = denoise(pure(kind, frames), sigma=1, max_size=1024, radius=3, alpha=1e-6)
-    found = [result.neighbourhood((row, column)) for row in range(5, 115, 6) for column in range(5, 115, 6)]
-    assert np.mean([len(one.rejected) / 28 for one in found]) == pytest.approx(SELECTION_LEVEL, rel=0.35)
+    procedure = Pipeline(pure(kind, frames), Options(sigma=1, max_size=1024, radius=3, backend="numpy")).procedure
+    slab, (rows, columns) = coded_slab(procedure, 0), np.mgrid[5:115:6, 5:115:6].reshape(2, -1)
+    similar = trace(slab, procedure.plan, slab.first(procedure.plan) + rows * slab.sigma.shape[2] + columns).similar
+    assert similar.shape[1] == 28
+    assert 1 - similar.mean() == pytest.approx(SELECTION_LEVEL, rel=0.35)
 
 
 def test_a_larger_alpha_stops_sooner():

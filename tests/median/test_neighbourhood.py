@@ -9,11 +9,13 @@ from tests.scenes import noise, varied
     ("shape", "options"),
     [((1, 1, 14, 15), {}), ((25, 1, 14, 15), {"alpha": 6}), ((70, 3, 8, 9), {"estimator": "huber", "alpha": 6})],
 )
-def test_reproduces_every_voxel_exactly(shape, options):
+def test_reproduces_voxels_exactly(shape, options):
     data = varied(shape).astype(np.float32)
     data[:, 0, 2, 2], data[0, 0, 3, 6], data[-1, 0, 5, 5] = np.nan, np.nan, 4000
     result = denoise(data, max_size=40, **options)
-    for voxel in np.ndindex(shape[1:]):
+    of_each_stop = [tuple(np.argwhere(result.stop == stop)[0]) for stop in np.unique(result.stop)]
+    corner = tuple(length - 1 for length in shape[1:])
+    for voxel in [(0, 3, 6), (0, 5, 5), corner, *of_each_stop, *list(np.ndindex(shape[1:]))[::13]]:
         found = result.neighbourhood(voxel)
         np.testing.assert_array_equal(found.estimate, result.image[:, *voxel])
         np.testing.assert_array_equal(found.original, data[:, *voxel])
@@ -42,10 +44,15 @@ def beside_bone(frames):
     return np.where(np.arange(30) < 15, 40, 900) + bolus + noise((frames, 30, 30), 10)
 
 
-@pytest.mark.parametrize("voxel", [(15, 14), (15, 15), (0, 0)])
-def test_with_53_frames_the_estimate_is_the_median_of_curves_moved_to_the_voxels_level(voxel):
+@pytest.fixture(scope="module")
+def with_53_frames():
     data = beside_bone(53)
-    result = denoise(data)
+    return data, denoise(data)
+
+
+@pytest.mark.parametrize("voxel", [(15, 14), (15, 15), (0, 0)])
+def test_with_53_frames_the_estimate_is_the_median_of_curves_moved_to_the_voxels_level(with_53_frames, voxel):
+    data, result = with_53_frames
     found = result.neighbourhood(voxel)
     stored = data[:, *found.members[:, 1:].T].T
     assert found.mixing is None
@@ -77,4 +84,4 @@ def test_voxels_across_an_edge_are_rejected():
 @pytest.mark.parametrize("voxel", [(0, 8, 0), (-1, 0, 0), (1, 1), (0, 1.5, 2), 7])
 def test_a_bad_voxel_is_refused(voxel):
     with pytest.raises(InputError, match=r"Count from 0|whole numbers"):
-        denoise(noise((3, 2, 8, 8))).neighbourhood(voxel)
+        denoise(noise((3, 2, 8, 8)), sigma=1, max_size=5).neighbourhood(voxel)

@@ -12,7 +12,7 @@ def series(data, **known):
 
 
 def slices_pooled(data, z, **known):
-    return set(denoise(series(data, **known)).neighbourhood((z, 12, 12)).members[:, 0].tolist())
+    return set(denoise(series(data, **known), sigma=1).neighbourhood((z, 12, 12)).members[:, 0].tolist())
 
 
 def test_offsets_are_all_those_in_the_radius_by_distance_in_millimetres():

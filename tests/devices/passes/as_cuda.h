@@ -4,7 +4,6 @@
 #include <math.h>
 
 #include <algorithm>
-#include <functional>
 #include <map>
 #include <numeric>
 #include <random>
@@ -22,17 +21,19 @@ struct Index {
 };
 inline Index blockIdx, blockDim, threadIdx;
 
-inline std::map<std::string, std::function<void(const char*)>> kernels;
+inline std::map<std::string, void (*)(const char*)> kernels;
 
 template <class Call>
-bool add_kernel(const char* signature, void (*kernel)(Call)) {
-    kernels[signature] = [kernel](const char* packed) {
-        Call call;
-        std::memcpy(&call, packed, sizeof call);
-        kernel(call);
-    };
-    return true;
+Call argument_of(void (*kernel)(Call));
+
+template <auto kKernel>
+void unpack_and_call(const char* packed) {
+    decltype(argument_of(kKernel)) call;
+    std::memcpy(&call, packed, sizeof call);
+    kKernel(call);
 }
+
+inline void add_kernel(const char* signature, void (*kernel)(const char*)) { kernels[signature] = kernel; }
 
 // In a shuffled order, so that an item that reads what another writes goes wrong.
 inline int launch_all(unsigned threads) {

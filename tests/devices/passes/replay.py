@@ -47,7 +47,7 @@ def all_kernels(calls, extra_source=""):
 
 def build_as_cuda(calls, folder, extra_source=""):
     text, names = all_kernels(calls, extra_source)
-    added = "".join(f'add_kernel("{signature}", {name});\n' for signature, name in names.items())
+    added = "".join(f'add_kernel("{signature}", unpack_and_call<{name}>);\n' for signature, name in names.items())
     main = folder / "as_cuda.cpp"
     main.write_text(f'#include "as_cuda.h"\n{text}int main() {{\n{added}return launch_all({BLOCK_THREADS});\n}}\n')
     return build(SANITIZED, [main], folder / "as_cuda")

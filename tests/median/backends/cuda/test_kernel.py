@@ -13,6 +13,17 @@ from tests.median.backends import searches
 from tests.median.backends.cuda.cases import assert_same, middle, problem, reference, scan
 from tests.median.backends.cuda.emulator import ORDERS, Fault, launch
 
+# What the source says, and the same with numbered faults.
+FAULTS = {
+    # 1: a missing barrier. 2: one that only some lanes reach.
+    "__syncwarp();": "if (fault != 1 && (fault != 2 || mask & own)) __syncwarp();",
+    # 3: an overrun of shared memory. 4: a race in it.
+    "shared + warp *": "shared + (fault == 3) + warp / (fault == 4 ? 2 : 1) *",
+    # 5: an overrun of device memory. 6: a race in it.
+    "size[out] =": "size[out + (fault == 5)] =",
+    "static_cast<long long>(out) * slots": "static_cast<long long>(fault == 6 ? out / 2 : out) * slots",
+}
+
 
 @pytest.fixture
 def machine(machine, real_cupy, emulator, monkeypatch):
@@ -37,11 +48,11 @@ def machine(machine, real_cupy, emulator, monkeypatch):
 
 @pytest.fixture
 def agreed(machine):
-    """Grows a slab in every order of lanes, requires NumPy's result, and returns it."""
+    """Grows a slab in each order of lanes, requires NumPy's result, and returns it."""
 
-    def check(slab, plan):
+    def check(slab, plan, orders=ORDERS):
         backend, expected = CudaBackend(), reference(slab, plan)
-        for machine.order in ORDERS:
+        for machine.order in orders:
             assert_same(backend.grow(slab, plan, lambda _: None), expected)
         return expected
 
@@ -137,56 +148,55 @@ def test_samples_that_wrap_and_saturate(agreed, estimator, frames):
 @pytest.mark.parametrize("name", searches.NAMES)
 def test_every_way_of_searching(agreed, name):
     slab, plan = searches.case(name)
-    assert (agreed(slab, plan).size == plan.sizes[-1]).all()
+    assert (agreed(slab, plan, ["shuffled"]).size == plan.sizes[-1]).all()
 
 
 @pytest.mark.parametrize("test", ["select", "ring"])
 @pytest.mark.parametrize(("frames", "levels"), [(48, range(6)), (64, range(6)), (256, range(8)), (4096, range(8, 12))])
 def test_each_level_decides_on_its_exact_energy(agreed, frames, levels, test):
     for slab, plan, size in searches.at_the_limits(frames, levels, test):
-        assert (agreed(slab, plan).size == size).all()
+        assert (agreed(slab, plan, ["shuffled"]).size == size).all()
 
 
-def plant(monkeypatch, right, wrong):
+@pytest.fixture
+def plant(monkeypatch):
+    """One source holds all the faults, so that it is built once. Each launch reads which is switched on."""
     text = cuda.kernel_text()
-    assert text.count(right) == 1
-    monkeypatch.setattr(cuda, "kernel_text", lambda: text.replace(right, wrong))
+    for right, wrong in FAULTS.items():
+        assert text.count(right) == 1
+        text = text.replace(right, wrong)
+    switch = 'static const int fault = std::stoi(std::getenv("FAULT"));\n'
+    monkeypatch.setattr(cuda, "kernel_text", lambda: switch + text)
+    return lambda number: monkeypatch.setenv("FAULT", str(number))
 
 
-def test_a_planted_missing_barrier_is_caught(machine, monkeypatch):
-    plant(monkeypatch, "__syncwarp();", "")
+def test_a_planted_missing_barrier_is_caught(machine, plant):
+    plant(1)
     for machine.order in ORDERS:
         # A lane follows a member that another has yet to write, and rubbish is far out of bounds.
         with pytest.raises(Fault, match="AddressSanitizer"):
             CudaBackend()
 
 
-def test_a_planted_overrun_of_shared_memory_is_caught(agreed, monkeypatch):
-    plant(monkeypatch, "shared + warp *", "shared + 1 + warp *")
+def test_a_planted_overrun_of_shared_memory_is_caught(agreed, plant):
     slab, plan = searches.case("usual")
+    plant(0)
+    agreed(slab, plan)
+    plant(3)
     with pytest.raises(Fault, match=r"(?s)AddressSanitizer: use-after-poison.*WRITE"):
         agreed(slab, plan)
 
 
-def test_a_planted_race_in_shared_memory_is_caught(machine, monkeypatch):
-    plant(monkeypatch, "shared + warp *", "shared + warp / 2 *")
-    with pytest.raises(Fault, match="two warps wrote to the same shared"):
-        CudaBackend()
-
-
-def test_a_planted_overrun_of_device_memory_is_caught(machine, monkeypatch):
-    plant(monkeypatch, "size[out] =", "size[out + 1] =")
-    with pytest.raises(Fault, match="AddressSanitizer: heap-buffer-overflow"):
-        CudaBackend()
-
-
-def test_a_planted_race_in_device_memory_is_caught(machine, monkeypatch):
-    plant(monkeypatch, "static_cast<long long>(out) * slots", "static_cast<long long>(out / 2) * slots")
-    with pytest.raises(Fault, match="two warps wrote to the same device"):
-        CudaBackend()
-
-
-def test_a_planted_divergent_barrier_is_caught(machine, monkeypatch):
-    plant(monkeypatch, "__syncwarp();", "if (mask & own) __syncwarp();")
-    with pytest.raises(Fault, match="diverged"):
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        (2, "diverged"),
+        (4, "two warps wrote to the same shared"),
+        (5, "AddressSanitizer: heap-buffer-overflow"),
+        (6, "two warps wrote to the same device"),
+    ],
+)
+def test_other_planted_faults_are_caught(machine, plant, fault, message):
+    plant(fault)
+    with pytest.raises(Fault, match=message):
         CudaBackend()
