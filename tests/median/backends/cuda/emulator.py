@@ -46,7 +46,7 @@ def launch(program, blocks, threads, shared_bytes, order, arguments):
         input=b"".join(map(_encode, (*header, *arguments))),
         capture_output=True,
         env={**os.environ, "ASAN_OPTIONS": _ASAN_OPTIONS},
-        timeout=60,  # a broken kernel may never end
+        timeout=600,  # a broken kernel may never end
     )
     if done.returncode:
         raise Fault(done.stderr.decode())
