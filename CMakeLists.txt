@@ -34,9 +34,8 @@ if(NOT MSVC)
   target_compile_options(_dcedenoise_cpu PRIVATE -ffp-contract=off -fno-math-errno -fno-trapping-math)
 endif()
 
-# nanobind only converts the arguments of each call, so it is built the quickest way: as one file, and barely optimised.
-if(TARGET nanobind-static AND EXISTS "${NB_DIR}/src/nb_combined.cpp" AND NOT MSVC)
-  set_target_properties(nanobind-static PROPERTIES SOURCES "${NB_DIR}/src/nb_combined.cpp")
+# nanobind only converts the arguments of each call, so optimising it would waste the compiler's time.
+if(TARGET nanobind-static AND NOT MSVC)
   target_compile_options(nanobind-static PRIVATE -Og)
 endif()
 
