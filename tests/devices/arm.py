@@ -8,6 +8,7 @@ import os
 import re
 import shutil
 import subprocess
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -59,10 +60,13 @@ class Program:
 
     def loops(self, name):
         """The instructions of each innermost loop, in the ARM functions whose C++ names match the pattern."""
-        listing = _output(f"{self._target.prefix}objdump", "-dC", "--no-show-raw-insn", self._path).decode()
-        functions = [text for text in listing.split("\n\n") if re.search(name, text.partition("\n")[0])]
+        functions = [text for text in self._functions if re.search(name, text.partition("\n")[0])]
         assert functions, f"no function matches {name}"
         return [loop for function in functions for loop in _innermost_loops(function)]
+
+    @cached_property
+    def _functions(self):
+        return _output(f"{self._target.prefix}objdump", "-dC", "--no-show-raw-insn", self._path).decode().split("\n\n")
 
 
 def neon(instructions):
