@@ -32,7 +32,7 @@ from skimage.restoration import denoise_nl_means
 import dcedenoise
 from dcedenoise import phantom
 from dcedenoise.devices.availability import load_cupy
-from dcedenoise.devices.extension import load_extension
+from dcedenoise.devices.host import load_extension
 from dcedenoise.devices.passes import Packed
 from dcedenoise.median.backends.cpu import CpuBackend
 from dcedenoise.median.backends.cuda import CudaBackend

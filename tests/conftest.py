@@ -35,6 +35,7 @@ def _without_earlier_garbage():
     """What a library left open in another module must not be collected in a test that takes warnings for errors."""
     with warnings.catch_warnings(action="ignore", category=ResourceWarning):
         gc.collect()
+    gc.freeze()  # what is left is mostly imported modules, which need not be searched again
 
 
 @pytest.fixture(params=["numpy", "cpu"])

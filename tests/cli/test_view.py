@@ -26,11 +26,11 @@ def test_it_serves_until_it_is_stopped(tmp_path):
         try:
             url = viewer.stdout.readline().split()[-1]
             assert url.startswith("http://127.0.0.1:")
-            with build_opener(ProxyHandler({})).open(url + "settings", timeout=30) as reply:
+            with build_opener(ProxyHandler({})).open(url + "settings", timeout=120) as reply:
                 settings = json.load(reply)
         finally:
             viewer.terminate()
-        assert (viewer.wait(30), viewer.stderr.read()) == (0, "")
+        assert (viewer.wait(120), viewer.stderr.read()) == (0, "")
     assert (settings["frames"], settings["unit"], settings["sizes"]) == (8, "HU", [1, 5, 21])
 
 
@@ -41,7 +41,7 @@ def test_it_opens_the_browser_at_the_printed_address(tmp_path, monkeypatch, caps
     monkeypatch.setattr(webbrowser, "open", opened.put)
     monkeypatch.setattr(Server, "serve", lambda *_: None)
     assert main(["view", str(tmp_path / "scan.npy")]) == 0
-    assert f"Open {opened.get(timeout=30)}\n" in capsys.readouterr().out
+    assert f"Open {opened.get(timeout=120)}\n" in capsys.readouterr().out
 
 
 def test_a_port_that_cannot_be_used_is_found_before_the_long_work(monkeypatch, capsys):

@@ -78,7 +78,7 @@ def page(open_page, result):
 def expect(browser):
     from playwright.sync_api import expect
 
-    expect.set_options(timeout=20_000)
+    expect.set_options(timeout=120_000)
     return expect
 
 

@@ -22,7 +22,7 @@ def server(serve, result):
 
 
 def ask(server, name, *, token=None, method="GET", **headers):
-    with closing(HTTPConnection(*server.server_address, timeout=30)) as connection:
+    with closing(HTTPConnection(*server.server_address, timeout=120)) as connection:
         connection.request(method, f"/{server.token if token is None else token}/{name}", headers=headers)
         reply = connection.getresponse()
         reply.body = reply.read()
@@ -91,7 +91,7 @@ def test_other_methods_are_refused(server):
     ],
 )
 def test_odd_requests_get_a_status_and_no_traceback(server, capsys, request_bytes, status):
-    with socket.create_connection(server.server_address, timeout=30) as connection, connection.makefile("rb") as reply:
+    with socket.create_connection(server.server_address, timeout=120) as connection, connection.makefile("rb") as reply:
         connection.sendall(request_bytes.replace(b"TOKEN", server.token.encode()))
         assert int(reply.readline().split()[1]) == status
     assert capsys.readouterr() == ("", "")

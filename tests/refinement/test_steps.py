@@ -7,8 +7,8 @@ from scipy import ndimage
 from dcedenoise import denoise
 from dcedenoise.core.options import Options
 from dcedenoise.core.stages import stream
-from dcedenoise.devices.cuda import CudaDevice
 from dcedenoise.devices.filters import combined
+from dcedenoise.devices.gpu import CudaDevice
 from dcedenoise.noise.model import LAGS, Texture, white
 from dcedenoise.pipeline import Pipeline
 from dcedenoise.refinement import jacobi, nearby, outliers, streaks, wiener

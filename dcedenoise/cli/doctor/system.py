@@ -13,7 +13,7 @@ from pathlib import Path
 from dcedenoise.core import threads
 from dcedenoise.core.errors import BackendError
 from dcedenoise.core.version import __version__
-from dcedenoise.devices import availability, driver, kernel_cache
+from dcedenoise.devices import availability, kernel_cache
 
 _PACKAGES = (
     *("numpy", "scipy", "pydicom"),
@@ -45,7 +45,7 @@ def _cuda() -> Iterator[tuple[str, str]]:
         return
     release = _read("/proc/driver/nvidia/version", r"\s(\d{3}\.[\d.]+)\s") or "NVIDIA"
     yield "Driver", f"{release}, for CUDA {supported[0]}.{supported[1]}"
-    cards = driver.cards()
+    cards = availability.cards()
     for number, card in enumerate(cards):
         capability = ".".join(map(str, card.capability))
         yield f"GPU {number}", f"{card.name}, compute capability {capability}, {_gigabytes(card.memory)}"

@@ -1,1 +1,0 @@
-from dcedenoise.devices.gpu import CudaDevice as CudaDevice

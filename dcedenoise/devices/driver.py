@@ -1,1 +1,0 @@
-from dcedenoise.devices.availability import cards as cards

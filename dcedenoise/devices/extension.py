@@ -1,1 +1,0 @@
-from dcedenoise.devices.host import load_extension as load_extension
