@@ -12,6 +12,7 @@ from tests.requirements import needs_gdcm
 
 SETS = {
     "mr-cardiac-perf": ((79, 1, 256, 256), "TriggerTime"),
+    "mr-renal-breathing": ((20, 1, 512, 512), "TriggerTime"),
     "calcium-imaging": ((128, 1, 50, 50), ""),
     "ct-liver-2phase": ((2, 6, 512, 512), "AcquisitionNumber"),
     "ct-abdomen-siemens": ((1, 20, 512, 512), "AcquisitionDateTime"),

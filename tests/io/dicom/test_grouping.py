@@ -67,6 +67,12 @@ def test_alternating_voltages_are_two_series(tmp_path):
     assert_array_equal(io.read(tmp_path, series=2).data, truth([1, 3, 5], 2))
 
 
+@pytest.mark.parametrize("setting", ["RepetitionTime", "InversionTime"])
+def test_a_trigger_time_of_0_in_every_image_hides_no_setting(tmp_path, setting):
+    scan(tmp_path, 6, 2, tags=lambda t, z: {"Modality": "MR", "TriggerTime": 0, setting: (400, 2000)[t % 2]})
+    assert shapes(tmp_path) == [(3, 2), (3, 2)]
+
+
 def test_voltages_of_enhanced_frames_are_told_apart(tmp_path):
     for t in range(4):
         made = enhanced([(t, 0), (t, 1)])
@@ -95,6 +101,9 @@ def test_part_of_a_volume_at_another_voltage_is_named_as_the_cause(tmp_path):
         lambda t, z: {"Modality": "XA", "KVP": 70 + 5 * t},
         lambda t, z: {"Modality": "MR", "FlipAngle": 15 - 0.2 * t, "InversionTime": 100 + 200 * z},
         lambda t, z: {"Modality": "MR", "TriggerTime": 300, "RepetitionTime": 1600 if t == 2 else 800},
+        lambda t, z: {"Modality": "MR", "TriggerTime": 1470 * t, "RepetitionTime": 2.3},
+        lambda t, z: {"Modality": "MR", "TriggerTime": 800 * t, "ScanOptions": ["FS", "CG"], "InversionTime": 100},
+        lambda t, z: {"Modality": "MR", "TriggerTime": 0, "ScanOptions": "PPG", "RepetitionTime": 800 * (1 + t % 2)},
         lambda t, z: {"ImageType": ["DERIVED", "SECONDARY", "AXIAL"]},
         lambda t, z: {"AcquisitionTime": time_of_day([0, 2, 4, 600, 1200][t])},
     ],
