@@ -4,7 +4,8 @@ import warnings
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from dcedenoise.devices.host import CpuDevice, NumpyDevice
 from tests.devices.stub.fixtures import machine, real_cupy, stub_driver  # noqa: F401
@@ -30,8 +31,14 @@ def pytest_collection_modifyitems(items):
             item.add_marker(_MARKER_OF_FIXTURE[fixture])
 
 
+@pytest.fixture(scope="session")
+def _hypothesis_started():
+    """Its first run asks the collector who holds its generator, and warns if `gc.freeze` has hidden the holder."""
+    given(st.none())(lambda _: None)()
+
+
 @pytest.fixture(scope="module", autouse=True)
-def _without_earlier_garbage():
+def _without_earlier_garbage(_hypothesis_started):
     """What a library left open in another module must not be collected in a test that takes warnings for errors."""
     with warnings.catch_warnings(action="ignore", category=ResourceWarning):
         gc.collect()
