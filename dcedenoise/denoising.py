@@ -60,6 +60,7 @@ class Result:
         motion: How far each frame had moved; None without a correction.
         filled: In the image's shape, True where tissue had left the scan and was filled from the voxel's other frames.
             Leave those samples out of a fit. None without a correction.
+        streaked: (T, Z), True for each image that had motion streaks, and was predicted from the frames around it.
         options: What ran, under the names of `denoise`'s arguments. `write` records it.
         axes: The order of the axes if it was given, and else "".
     """
@@ -77,6 +78,7 @@ class Result:
     options: Options
     axes: str
     _run: _Run
+    streaked: np.ndarray | None = None  # None only in a pickle of release 6a201e1
 
     def neighbourhood(self, voxel: Sequence[int]) -> Neighbourhood:
         """The rings, rejected voxels and tests of (slice, row, column), or (row, column) if there is one slice.
@@ -213,6 +215,7 @@ def run(data: Any, options: Options, progress: Progress | None = None) -> Result
         options=options,
         axes="",
         _run=made,
+        streaked=findings.streaked,
     )
 
 
@@ -230,6 +233,8 @@ def series_of(result: Result) -> Series:
 
     def load(start: int, stop: int) -> Slab:
         slab = source.read_slab(start, stop).with_values(image[:, start:stop])
+        if result.streaked is not None and (images := result.streaked[:, start:stop, None, None]).any():
+            slab = slab.marked(Invalid.STREAKED, np.broadcast_to(images, slab.values.shape))
         return slab if filled is None else slab.marked(Invalid.FILLED, filled[:, start:stop])
 
     return replace(source, load=load)

@@ -81,7 +81,7 @@ class Pipeline:
         if self.options.refine:
             from dcedenoise import refinement  # a plain run need not wait for its many modules
 
-            yield from refinement.stages(self.volume, self.noise, device, self.options.workers)
+            yield from refinement.stages(self.volume, self.noise, self.motion, device, self.options.workers)
 
     def run(self, sinks: Iterable[Sink], progress: Progress | None = None, out: Array | None = None) -> Findings:
         """Hand each finished slice to every sink. Its image is a view of `out`, (T, Z, H, W), if that is given.

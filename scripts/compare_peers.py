@@ -21,14 +21,14 @@ def rmse(image: np.ndarray, case: cases.Case) -> float:
     return float(np.sqrt(np.mean((image - case.truth)[:, case.inside] ** 2)))
 
 
-def denoise_all(case: cases.Case) -> dict[str, np.ndarray]:
+def denoise_all(case: cases.Case, with_peers: bool) -> dict[str, np.ndarray]:
     images = {
         "noisy": case.noisy,
         "default": dcedenoise.denoise(case.noisy).image,
         "refine": dcedenoise.denoise(case.noisy, refine=True).image,
     }
     inputs = case.noisy, case.sigma.astype(np.float32)
-    for name, peer in peers.PEERS.items():
+    for name, peer in peers.PEERS.items() if with_peers else ():
         images[name], _ = peers.tune(f"{case.name}: {name}", peer, inputs, lambda image: rmse(image, case))
     return images
 
@@ -72,17 +72,24 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=int, default=128, help="pixels to a side (default: %(default)s)")
     parser.add_argument("--real", type=Path, nargs="*", default=[], help="real series to add noise to")
-    parser.add_argument("--picture", type=Path, help="draw the first phantom case to this file")
+    parser.add_argument("--picture", type=Path, help="draw the first case to this file")
+    parser.add_argument("--case", metavar="NAME", help="run only the case of this name")
+    parser.add_argument("--ours", action="store_true", help="leave out the peers, which take most of the time")
     args = parser.parse_args()
 
     every = [*cases.phantom_cases(args.size), *(cases.real_case(path, args.size) for path in args.real)]
-    results = [denoise_all(case) for case in every]
+    if args.case:
+        if args.case not in (names := [case.name for case in every]):
+            parser.error(f"--case must be one of {names}")
+        every = [every[names.index(args.case)]]
+    results = [denoise_all(case, not args.ours) for case in every]
     rows = []
     for case, images in zip(every, results, strict=True):
         errors = [rmse(image, case) for image in images.values()]
         rows.append([case.name, *(f"**{e:.2f}**" if e == min(errors) else f"{e:.2f}" for e in errors)])
     print_table(["RMSE", *results[0]], rows)
-    print_perfusion(every[0], results[0])
+    if every[0].head is not None:
+        print_perfusion(every[0], results[0])
     if args.picture:
         draw(every[0], results[0], args.picture)
 

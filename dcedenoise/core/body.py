@@ -17,6 +17,11 @@ def shows_air(image: np.ndarray) -> bool:
     return bool(np.mean((_AIR_HU[0] < image) & (image < _AIR_HU[1])) >= _LEAST_AIR)
 
 
+def outside_air(image: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """All pixels of an image that may not be CT, and else those that are denser than lung."""
+    return image > _TISSUE_HU if shows_air(image[usable]) else np.ones(image.shape, bool)
+
+
 def find_body(images: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
     """Of (..., H, W) in HU: what is thick, what lies between, as the lungs do, and a margin of 5 mm."""
     reach = (np.maximum(np.rint(_THICKEST_TABLE_MM / np.array(spacing[-2:])), 3).astype(int) // 2).tolist()

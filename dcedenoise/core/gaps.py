@@ -17,6 +17,7 @@ from dcedenoise.core.series import Invalid, Slab
 _COMPONENTS = 8  # the level, and the shapes of vessels, tissues and motion
 _SAMPLED_VOXELS = 10_000  # from which the model is learnt
 _MOSTLY_ABSENT = 0.75  # of the voxels; a few rounds cannot learn such a frame from the rest
+_CHANCE = 2.0  # standard errors by which a voxel's change may exceed the noise's, and still be noise
 _ROUNDS = 3  # of learning from curves whose gaps the round before has filled
 _SLICE_VARIANCE_WORTH = 4  # in samples, beside a voxel's own
 _FARTHEST = 1e6  # typical steps at which a sample is clipped, so that an outlier does not swamp the model
@@ -38,7 +39,7 @@ class Gaps(NamedTuple):
         invalid = slab.invalid[:, 0]
         in_any, in_all = np.bitwise_or.reduce(invalid), np.bitwise_and.reduce(invalid)
         if Invalid.PADDING.where(in_any ^ in_all) is not None:
-            return cls(None, invalid != 0)
+            return cls(None, (~Invalid.STREAKED).where(invalid))
         others = Invalid.MISSING | Invalid.FILLED
         return cls(Invalid.PADDING.where(in_all), None if others.where(in_any) is None else others.where(invalid))
 
@@ -96,7 +97,11 @@ def fill_gaps(values: np.ndarray, gaps: np.ndarray, usable: np.ndarray, examples
 
 
 class _Model:
-    """Curves are their mean, plus a few components, plus independent noise."""
+    """Curves are their mean, plus a few components, plus independent noise.
+
+    The prior of the components that change over time is scaled by how much each voxel is seen to change. With one prior
+    for all, that of moving bone, the noise of still tissue would be taken for the start of a large change.
+    """
 
     def __init__(self, curves: np.ndarray) -> None:
         frames = curves.shape[1]
@@ -106,6 +111,7 @@ class _Model:
         count = min(_COMPONENTS, frames // 2)
         self._noise = max(np.median(variances[:-count]), 1e-12 * variances[-1], 1e-30)
         self._loadings = directions[:, -count:] * np.sqrt(np.maximum(variances[-count:] - self._noise, 0))
+        self._is_level = directions[:, -count:].sum(axis=0) ** 2 > frames / 2
 
     def draw(self, curves: np.ndarray, absent: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """(voxels, frames) with new values where they are absent."""
@@ -113,13 +119,22 @@ class _Model:
         frames, count = loadings.shape
         deviations = np.where(seen, curves - self._mean, 0)
         products = (loadings[:, :, None] * loadings[:, None]).reshape(frames, -1)
-        normal = (seen @ products).reshape(-1, count, count) + self._noise * np.eye(count)
+        prior = np.where(self._is_level, 1, self._stillness(deviations, seen)[:, None])
+        normal = (seen @ products).reshape(-1, count, count) + self._noise * prior[..., None] * np.eye(count)
         fitted = np.linalg.solve(normal, (deviations @ loadings)[..., None])[..., 0] @ loadings.T
         squares = np.sum((deviations - fitted) ** 2, axis=1, where=seen)
         freedom = np.maximum(seen.sum(axis=1) - count / 2, 0)  # the prior holds back about half of the components
         variance = (squares + _SLICE_VARIANCE_WORTH * self._noise) / (freedom + _SLICE_VARIANCE_WORTH)
         noise = np.sqrt(variance)[:, None] * rng.standard_normal(curves.shape)
         return np.where(seen, curves, self._mean + fitted + noise)
+
+    def _stillness(self, deviations: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """How many times less each voxel changes over its own samples than the model's usual voxel; at least 1."""
+        samples, shapes = np.maximum(seen.sum(axis=1), 1), self._loadings[:, ~self._is_level]
+        change = np.sum(deviations**2, axis=1) - deviations.sum(axis=1) ** 2 / samples
+        by_chance = self._noise * (samples + _CHANCE * np.sqrt(2 * samples))
+        usual = seen @ np.sum(shapes**2, axis=1) - np.sum((seen @ shapes) ** 2, axis=1) / samples
+        return np.maximum(usual / np.maximum(change - by_chance, self._noise), 1)
 
 
 def interpolate_in_time(

@@ -23,6 +23,7 @@ class Invalid(IntFlag):
     PADDING = 1  # outside the reconstructed field
     MISSING = 2  # not finite. Readers leave this to the stages, which look at every sample anyway
     FILLED = 4  # the tissue had left the scan, and motion correction interpolated it in time
+    STREAKED = 8  # the frame has motion streaks in this slice, and the denoiser predicted it from the others
 
     def where(self, mask: np.ndarray | None) -> np.ndarray | None:
         """True at the samples that have this reason, or None if there are none."""
@@ -65,10 +66,10 @@ class Slab:
         return Invalid.PADDING.where(None if self.invalid is None else np.bitwise_or.reduce(self.invalid))
 
     def measured(self) -> np.ndarray:
-        """True at the valid samples, in the shape of `values`."""
+        """True at the samples that a fit may use, in the shape of `values`. A streaked frame's prediction is one."""
         with np.errstate(over="ignore"):
             finite = np.isfinite(self.values.astype(np.float32, copy=False))
-        return finite if self.invalid is None else finite & (self.invalid == 0)
+        return finite if self.invalid is None else finite & (self.invalid & (~Invalid.STREAKED).value == 0)
 
     def having(self, reason: Invalid) -> np.ndarray:
         """True at the samples that are invalid for this reason, in the shape of `values`."""

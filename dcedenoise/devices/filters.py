@@ -33,6 +33,28 @@ def filter_across(filtered: Array, images: Array, taps: Array, mirror: bool) -> 
     filter_down.reference(filtered.swapaxes(1, 2), images.swapaxes(1, 2), taps, mirror)
 
 
+@device_pass("images/filters.h", over=(0, 1, 2))
+def pool(cells: Array, images: Array, weight: Array, down: int, across: int) -> None:
+    """The mean of the images times the weight, in cells of so many pixels. Beyond the image lies 0."""
+    cells[...] = cell_means(images * weight, down, across)
+
+
+def cell_means(images: np.ndarray, down: int, across: int) -> np.ndarray:
+    """Of (n, H, W) images, on the host."""
+    whole = np.pad(images, ((0, 0), (0, -images.shape[1] % down), (0, -images.shape[2] % across)))
+    return in_order(whole[:, y::down, x::across] for y, x in np.ndindex(down, across)) / (down * across)
+
+
+def binned(device: Device, images: Array, usable: np.ndarray, side: int) -> Array:
+    """The float32 mean of the usable pixels in each square of that side, or 0 where it has none."""
+    share = cell_means(usable[None].astype(np.float32), side, side)[0]
+    spread = share.repeat(side, axis=0).repeat(side, axis=1)[: usable.shape[0], : usable.shape[1]]
+    weight = np.divide(1, spread, out=np.zeros(usable.shape, np.float32), where=usable)
+    cells = device.empty((len(images), *share.shape))
+    pool(device, cells, images, device.put(weight), side, side)
+    return cells
+
+
 def combined(device: Device, weights: np.ndarray, images: Array) -> Array:
     """`combine`, as a new array."""
     mixed = device.empty((len(weights), *images.shape[1:]), images.dtype)

@@ -16,6 +16,7 @@ from dcedenoise.median.backends.base import Backend
 from dcedenoise.median.calibration import calibrate
 from dcedenoise.median.coding import Coding, choose_step
 from dcedenoise.median.spikes import without_spikes
+from dcedenoise.median.streaks import without_streaks
 from dcedenoise.noise.model import Noise
 
 MAX_CANDIDATES = 20_000  # a voxel that finds no neighbours tests them all, so this bounds its time
@@ -28,8 +29,10 @@ _WIDENING = 1.25  # of the radius, while the search holds too few candidates
 class Procedure:
     def __init__(self, volume: Volume, noise: Noise, options: Options, backend: Backend) -> None:
         self.volume, self.noise, self.backend, self.workers = volume, noise, backend, options.workers
-        extent = (volume.deepest, volume.shape[2] - 1, volume.shape[3] - 1)
-        offsets = candidate_offsets(volume.spacing, extent, options.radius, options.max_size)
+        # One candidate for each grain: the pixels between them would add few independent samples.
+        strides = np.array([1, noise.texture.grain, noise.texture.grain], np.int32)
+        extent = tuple((np.array([volume.deepest, volume.shape[2] - 1, volume.shape[3] - 1]) // strides).tolist())
+        offsets = strides * candidate_offsets(tuple(volume.spacing * strides), extent, options.radius, options.max_size)
         sizes = neighbourhood_sizes(min(options.max_size, len(offsets) + 1))
         frames = np.flatnonzero(noise.factors)
         estimator = Estimator.parse(options.estimator)
@@ -48,7 +51,8 @@ class Procedure:
         """A slice with its values on the device, as they will be encoded, and its noise map: 0 where left out."""
         sigma = self.noise.map_of(part)
         values = device.put(part.values, sample_type(part.values.dtype))
-        return replace(part, values=without_spikes(device, values, device.put(sigma), self.noise.factors)), sigma
+        part = without_streaks(device, replace(part, values=values), sigma, self.noise, self.volume)
+        return replace(part, values=without_spikes(device, part.values, device.put(sigma), self.noise.factors)), sigma
 
 
 def neighbourhood_sizes(largest: int) -> np.ndarray:
@@ -57,7 +61,7 @@ def neighbourhood_sizes(largest: int) -> np.ndarray:
 
 
 def candidate_offsets(
-    spacing: tuple[float, float, float], extent: tuple[int, ...], radius: float | None, largest: int
+    spacing: tuple[float, ...], extent: tuple[int, ...], radius: float | None, largest: int
 ) -> np.ndarray:
     """The voxels that may join a neighbourhood, as (slice, row, column) offsets by rising distance.
 

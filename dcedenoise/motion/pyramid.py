@@ -17,6 +17,8 @@ from dcedenoise.motion.warp import grid_of
 
 # In the finest copy, and in one of its frames. They bound time and memory, and leave cells of 1 to 4 mm.
 _MOST_SAMPLES, _MOST_CELLS = 12_000_000, 700_000
+_LEAST_CELL_MM = 0.75  # scanners resolve about 1 mm, so smaller cells share their noise, and make windows too narrow
+_SMALL_BODY_CELLS = 64  # to a side: halving for the cells' size must leave these, or a mouse would lose its organs
 _FEWEST_CELLS = (5, 20, 20)  # slices, rows and columns that halving must leave
 _NEARLY_FINEST = 1.5  # times the finest spacing: such axes are halved together, so that cells tend towards cubes
 _SMOOTHING = gaussian_taps(0.5, 4)  # in cells; without it, the sharp edges of a coarse copy cannot be interpolated
@@ -83,7 +85,10 @@ def _empty_level(
 def _finest_factors(shape: tuple[int, ...], spacing: np.ndarray) -> np.ndarray:
     size, factors = np.array(shape[1:]), np.ones(3, int)
     most_cells = min(_MOST_SAMPLES // shape[0], _MOST_CELLS)
-    while np.prod(size // factors) > most_cells and (axes := _to_coarsen(size // factors, spacing * factors)).any():
+    while (axes := _to_coarsen(cells := size // factors, steps := spacing * factors)).any():
+        too_fine = steps[1:].max() < _LEAST_CELL_MM and cells[1:].min() // 2 >= _SMALL_BODY_CELLS
+        if np.prod(cells) <= most_cells and not too_fine:
+            break
         factors += axes
     return factors
 

@@ -14,6 +14,7 @@ _SQUARE = TILE // 2
 _LONGEST_LAG = 5  # pixels; differences over more would be mostly anatomy
 _LEVELLED_OFF = 1.06  # once one more pixel of lag raises the differences by less, the voxels count as independent
 _WEAK = 0.3  # a correlation below this costs a noise map little precision
+_OVERSAMPLED = 0.25  # adjacent pixels are correlated by at least this in a scan stored at its resolution
 _LARGEST = 0.95  # keeps simulated neighbourhoods from becoming singular
 _NEARLY_FULL = 0.8  # of the fullest tile's usable voxels
 _GOLDEN_RATIO = 0.618034  # its multiples never fall in line with the rows of tiles
@@ -101,6 +102,18 @@ def between_slices(tiles: np.ndarray, next_tiles: np.ndarray) -> float:
         for sign in (1, -1)
     )
     return float(np.clip((total - difference) / (total + difference), 0, _LARGEST)) if total > 0 else 0.0
+
+
+def grain(in_plane: np.ndarray) -> tuple[int, float]:
+    """From the correlation between pixels: the side of the squares that lose nothing by binning, and their noise.
+
+    The reconstruction kernel blurs the anatomy at least as much as the noise.
+    """
+    across, down = np.maximum([in_plane[LAGS, LAGS + 1 :], in_plane[LAGS + 1 :, LAGS]], 0)
+    alike = np.sqrt(across * down) > _OVERSAMPLED
+    side = max(1, int(np.argmin([*alike, False])))
+    overlaps = np.maximum(side - np.abs(np.arange(-LAGS, LAGS + 1)), 0) / side**2
+    return side, float(np.sqrt(overlaps @ in_plane @ overlaps))
 
 
 def reach(in_plane: np.ndarray) -> int:

@@ -61,7 +61,8 @@ def estimate(volume: Volume, device: Device, workers: int, doubted: tuple[int, .
             for patch in patches:
                 if partners[patch.z] == z != patch.z:
                     between.append(correlation.between_slices(patch.tiles, estimator.tiles_of(part, patch.corners)))
-    texture = Texture(estimator.in_plane, float(np.median(between or [0])), float(np.median(estimator.tails or [0])))
+    between_slices, tails = (float(np.median(values or [0])) for values in (between, estimator.tails))
+    texture = Texture(estimator.in_plane, between_slices, tails, estimator.grain, estimator.binned_noise)
     stored = volume.mixing.stored_noise(frames.factors) if volume.mixing else frames.factors
     gain = float(np.sqrt(np.mean(stored[stored > 0] ** 2))) if volume.mixing and stored.any() else 1.0
     by_slice = [maps[z] for z in sorted(maps)] if volume.sigma is None else volume.sigma
@@ -113,24 +114,32 @@ class _SliceEstimator:
         self._units = (frames.factors[self._frames] * self._scale).astype(np.float32)
         self._has_noise, self._many, self._workers = bool(frames.scale), len(self._frames) >= _MANY_FRAMES, workers
         self._probe = Probe()
-        self.in_plane = white()
+        self.in_plane, self.grain, self.binned_noise = white(), 1, 1.0
         self.tails = [] if self._has_noise and self._many else [0.0]
 
     def measure_texture(self, parts: list[Slice]) -> list[_SliceTiles]:
-        """Measures the correlation within slices, and returns the tiles that showed it."""
+        """Measures the grain and the correlation within slices, and returns the tiles that showed it."""
         if not self._has_noise:
             return []
+        patches, tiles = self._sample_tiles(parts)
+        if not self._many:
+            self.in_plane, self._probe, self.tails[0] = correlation.from_space(tiles, self._workers)
+            return patches
+        self.in_plane = correlation.from_time(self._device, self._device.put(tiles), self._workers)
+        grain, binned_noise = correlation.grain(self.in_plane)
+        if grain > 1 and min(parts[0].usable.shape) >= grain * TILE:
+            self.grain, self.binned_noise = grain, binned_noise
+            patches, tiles = self._sample_tiles(parts)
+            self.in_plane = correlation.from_time(self._device, self._device.put(tiles), self._workers)
+        return patches
+
+    def _sample_tiles(self, parts: list[Slice]) -> tuple[list[_SliceTiles], np.ndarray]:
         count = min(_MOST_TILES, _SAMPLES_FOR_TEXTURE // (len(self._frames) * TILE * TILE)) // len(parts) + 1
         patches = []
         for part in parts:
-            corners = correlation.sample_tiles(part.usable, count)
+            corners = correlation.sample_tiles(part.usable[:: self.grain, :: self.grain], count) * self.grain
             patches.append(_SliceTiles(part.z, corners, self.tiles_of(part, corners)))
-        tiles = np.concatenate([patch.tiles for patch in patches], axis=1)
-        if self._many:
-            self.in_plane = correlation.from_time(self._device, self._device.put(tiles), self._workers)
-        else:
-            self.in_plane, self._probe, self.tails[0] = correlation.from_space(tiles, self._workers)
-        return patches
+        return patches, np.concatenate([patch.tiles for patch in patches], axis=1)
 
     def map_of(self, part: Slice, with_tails: bool) -> CoarseMap:
         if not part.usable.any():
@@ -139,7 +148,7 @@ class _SliceEstimator:
             values, side = map_from_space(self._device.get(self._grid(part, 1)), self._probe, self._workers)
             return CoarseMap(values * self._scale, side)
         stride = int(np.ceil(np.sqrt(part.usable.size * len(self._frames) / _SAMPLES_FOR_MAP)))
-        stride = max(stride, correlation.reach(self.in_plane))
+        stride = max(stride, self.grain * correlation.reach(self.in_plane))
         while stride > 1 and np.count_nonzero(part.usable[::stride, ::stride]) < _FEWEST_GRID_POINTS:
             stride -= 1
         values, side, tails = map_from_time(self._device, self._grid(part, stride), self._workers)
@@ -148,9 +157,9 @@ class _SliceEstimator:
         return CoarseMap(values * self._scale, side * stride)
 
     def tiles_of(self, part: Slice, corners: np.ndarray) -> np.ndarray:
-        """(frames, corners × TILE, TILE), with NaN at absent voxels."""
-        rows = (corners[:, :1] + np.arange(TILE)).ravel()
-        return self._device.get(self._scaled(part, [rows, corners[:, 1].repeat(TILE)], TILE, 1))
+        """(frames, corners × TILE, TILE) pixels, one from each grain, with NaN at absent voxels."""
+        rows = (corners[:, :1] + self.grain * np.arange(TILE)).ravel()
+        return self._device.get(self._scaled(part, [rows, corners[:, 1].repeat(TILE)], TILE, self.grain))
 
     def _grid(self, part: Slice, stride: int) -> Array:
         rows = np.arange(0, len(part.usable), stride)

@@ -9,7 +9,7 @@ import numpy as np
 
 from dcedenoise.core.volume import Slice
 
-LAGS = 7  # pixels to either side over which correlation is measured
+LAGS = 7  # grains to either side over which correlation is measured
 _WEIGHT_OF_A_MOVED_FRAME = 2.0  # lets one displaced frame stop growth on its own
 _KNOTS_PER_DEVIATION, _LAST_KNOT = 20, 140  # no draw lies beyond seven deviations
 _LEVELS_TO_A_SIDE = 64  # taken from a given map, to learn its range
@@ -26,13 +26,15 @@ def white() -> np.ndarray:
 class Texture:
     """The distribution of the noise in one frame, at unit variance."""
 
-    in_plane: np.ndarray  # correlation by row and column lag, centred
+    in_plane: np.ndarray  # correlation by row and column lag, centred. A lag counts in grains
     between_slices: float = 0.0  # correlation of adjacent slices
     tails: float = 0.0  # from 0 for Gaussian noise to 1 for Laplace noise
+    grain: int = 1  # the pixels to a side of the smallest square that the scan resolves
+    binned_noise: float = 1.0  # the deviation of such a square's mean
 
     def correlation_at(self, offsets: np.ndarray) -> np.ndarray:
-        """The correlation of voxels that lie (..., 3) slices, rows and columns apart."""
-        rows, columns = np.moveaxis(np.clip(offsets[..., 1:], -LAGS - 1, LAGS + 1) + LAGS + 1, -1, 0)
+        """The correlation of voxels that lie (..., 3) slices, rows and columns apart, in whole grains."""
+        rows, columns = np.moveaxis(np.clip(offsets[..., 1:] // self.grain, -LAGS - 1, LAGS + 1) + LAGS + 1, -1, 0)
         return np.pad(self.in_plane, 1)[rows, columns] * self.between_slices ** (offsets[..., 0] ** 2.0)
 
     def correlation_of_slices(self, slices: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from dcedenoise.devices.passes import Array, Device, device_pass, in_order
 
 FEWEST_FRAMES = 8  # for a correlation between frames to mean anything
 HARDLY_REMOVED = 0.35  # of the noise's variance; the median of only five voxels removes about twice that
-_PATCH = 4  # pixels to a side
+_PATCH = 4  # grains of the noise to a side
 _INDEPENDENT_PIXELS = 3  # in a patch of CT's correlated noise
 _LEAST_SIGNAL = 0.25  # the correlation from which a loss is worth a warning
 _DEVIATIONS = 4  # by which it must also exceed chance
@@ -27,8 +27,9 @@ _CHANGING = 4.0  # noise variances over time; a steadier voxel, such as bone, ma
 
 
 class Residual(NamedTuple):
-    """Means over the frames, in noise variances; 0 where a voxel is left out. All but the first are of patches."""
+    """Means over the frames, in noise variances; 0 where a voxel is left out. All but `voxel_power` are of patches."""
 
+    side: int  # of a patch, in pixels
     voxel_power: np.ndarray
     smoothed: np.ndarray  # the share of the voxels that have neighbours; the next two count only those
     power: np.ndarray
@@ -37,13 +38,13 @@ class Residual(NamedTuple):
     changing: np.ndarray  # the share of the voxels that are the patient's, and change over time
 
     @classmethod
-    def of(cls, device: Device, done: DenoisedSlice, frames: np.ndarray, patient: Array) -> Residual:
+    def of(cls, device: Device, done: DenoisedSlice, frames: np.ndarray, patient: Array, grain: int) -> Residual:
         """`frames` are those that hold noise."""
-        means = device.empty((3, *done.sigma.shape))
+        means, side = device.empty((3, *done.sigma.shape)), _PATCH * grain
         sum_residual(device, means, done.image, done.source.values, device.put(done.sigma), frames.astype(np.int32))
-        patches = device.empty((5, *(length // _PATCH for length in done.sigma.shape)), np.float64)
-        average_patches(device, patches, means, device.put(done.size, np.int16), patient)
-        return cls(device.get(means[0]), *device.get(patches))
+        patches = device.empty((5, *(length // side for length in done.sigma.shape)), np.float64)
+        average_patches(device, patches, means, device.put(done.size, np.int16), patient, side)
+        return cls(side, device.get(means[0]), *device.get(patches))
 
     def structured_patches(self, frames: int) -> tuple[int, int]:
         """Among the smoothed voxels: the patches whose residual holds signal, and all that were tested."""
@@ -55,13 +56,13 @@ class Residual(NamedTuple):
 
     def noisy_region(self) -> tuple[float, int, int] | None:
         """Of the organ-sized square that changes over time and lost the least noise: that share, its row and column."""
-        side = max(_ORGAN_PATCHES, round(_ORGAN_SHARE * max(self.voxel_power.shape) / _PATCH))
+        side = max(_ORGAN_PATCHES, round(_ORGAN_SHARE * max(self.voxel_power.shape) / self.side))
         if min(self.power.shape) < side:
             return None
         removed, changing = (window_sums(image, side) / side**2 for image in (self.removed, self.changing))
         removed[changing < 0.5] = np.inf
         place = np.array(np.unravel_index(removed.argmin(), removed.shape))
-        row, column = (place * _PATCH + side * _PATCH // 2).tolist()
+        row, column = (place * self.side + side * self.side // 2).tolist()
         return (float(removed.min()), row, column) if removed.min() < HARDLY_REMOVED else None
 
 
@@ -80,7 +81,7 @@ def sum_residual(
 
 @device_pass("quality/residual.h", over=(1, 2))
 def average_patches(
-    patches: Array, means: Array, size: Array, patient: Array, side: int = _PATCH, changing: float = _CHANGING
+    patches: Array, means: Array, size: Array, patient: Array, side: int, changing: float = _CHANGING
 ) -> None:
     """The last five fields of a `Residual`, from what `sum_residual` gives."""
     (power, persistence, change), smoothed, (_, rows, columns) = means, size > 1, patches.shape

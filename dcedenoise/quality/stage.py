@@ -10,6 +10,7 @@ import numpy as np
 from dcedenoise.core.body import body_or_everything
 from dcedenoise.core.motion import Motion
 from dcedenoise.core.options import Options
+from dcedenoise.core.series import Invalid
 from dcedenoise.core.stages import DenoisedSlice
 from dcedenoise.core.volume import Volume
 from dcedenoise.devices.examiner import extremes_of
@@ -28,6 +29,7 @@ _BYTES_OF_A_VOXEL = 30  # its maps, its three means, its extremes and its share 
 class Findings(NamedTuple):
     never_grew: float | None  # the share of the denoised voxels whose neighbourhood is the voxel alone
     warnings: tuple[str, ...]
+    streaked: np.ndarray  # (T, Z): the images that were predicted from other frames
 
 
 def judging_bytes(shape: tuple[int, ...], corrected: bool) -> int:
@@ -48,7 +50,8 @@ class QualityStage:
         self._watched = {(2 * part + 1) * slices // (2 * _SLICES_FOR_MOTION) for part in range(_SLICES_FOR_MOTION)}
         self._voxels = self._alone = self._untouched = 0
         self._patches = np.zeros(2, int)
-        self._moving = 0.0
+        self._moving, self._grain = 0.0, noise.texture.grain
+        self._streaked = np.zeros(volume.shape[:2], bool)
         self._noisy_regions: list[tuple[float, int, int, int]] = []
 
     def prepare(self, given: DenoisedSlice) -> tuple[DenoisedSlice, None]:
@@ -56,8 +59,10 @@ class QualityStage:
 
     def finish(self, own: DenoisedSlice, near: Mapping[int, None]) -> DenoisedSlice:
         device, patient = self._device, self._patient(own)
+        if (streaked := Invalid.STREAKED.where(own.source.invalid)) is not None:
+            self._streaked[:, own.z] = streaked.any(axis=(1, 2))
         if own.size.any():
-            residual = Residual.of(device, own, self._frames, patient)
+            residual = Residual.of(device, own, self._frames, patient, self._grain)
             self._voxels += int(np.count_nonzero(own.size))
             self._alone += int(np.count_nonzero(own.size == 1))
             self._untouched += int(np.count_nonzero((own.size == 1) & (residual.voxel_power < HARDLY_REMOVED)))
@@ -83,8 +88,8 @@ class QualityStage:
         """Once all slices have passed."""
         never_grew = round(self._alone / self._voxels, 4) if self._voxels else None
         failed = self._corrected.warning if self._corrected else ""
-        doubts = self._too_little(), failed or self._motion(), self._structure()
-        return Findings(never_grew, tuple(filter(None, doubts)))
+        doubts = self._too_little(), failed or self._motion(), self._streaks(), self._structure()
+        return Findings(never_grew, tuple(filter(None, doubts)), self._streaked)
 
     def _too_little(self) -> str:
         if not self._voxels:
@@ -114,6 +119,17 @@ class QualityStage:
             "deformable": "That is after the correction. Try another --reference, and check the frames by eye.",
         }[self._options.motion]
         return f"Motion: {self._moving:.0%} of the frames are displaced from the middle one. {cure}"
+
+    def _streaks(self) -> str:
+        counts, slices = self._streaked.sum(axis=1).tolist(), self._streaked.shape[1]
+        named = [f"{t} (in {n} of {slices} slices)" if n < slices else str(t) for t, n in enumerate(counts) if n]
+        if not named:
+            return ""
+        return (
+            f"Streaks, as from motion during a rotation, in these frames (counted from 0): {', '.join(named)}. Their "
+            "tissue was predicted from the frames around them. Look at them in the input, and leave them out of "
+            "any measurement that needs single frames."
+        )
 
     def _structure(self) -> str:
         structured, tested = self._patches

@@ -1,4 +1,4 @@
-"""The units that the refinement works in: every frame has the same noise, and that is near 1."""
+"""The grid and the units that the refinement works in: every frame has the same noise, and that is near 1."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dcedenoise.core.stages import DenoisedSlice
+from dcedenoise.core.volume import Volume
 from dcedenoise.devices.passes import Array, Device, device_pass
 from dcedenoise.noise.model import Noise
 
@@ -14,6 +15,20 @@ WIDEST_RANGE = 1e5  # noise deviations; past it, float32 rounding would outweigh
 FARTHEST = 1e12  # noise deviations at which samples are clipped, so that no square overflows
 # Frames refined together, so that time and memory grow only in proportion to their number. kernels/ repeats it.
 _LONGEST_RUN = 96
+
+
+class Geometry(NamedTuple):
+    """The grid that the refinement works on."""
+
+    shape: tuple[int, ...]  # (T, Z, H, W)
+    spacing: tuple[float, float, float]
+    volume: Volume  # on the scan's own pixels
+
+    @classmethod
+    def of(cls, volume: Volume, side: int) -> Geometry:
+        """With squares of so many pixels binned."""
+        (frames, slices, rows, columns), (step, height, width) = volume.shape, volume.spacing
+        return cls((frames, slices, -(-rows // side), -(-columns // side)), (step, side * height, side * width), volume)
 
 
 class Run(NamedTuple):
@@ -77,7 +92,7 @@ def in_units(frame: np.ndarray, origin: np.float64, unit: np.float32, farthest: 
     return np.clip((frame - origin).astype(np.float32) / unit, -farthest, farthest)
 
 
-@device_pass("refinement/units.h", over=(0, 1, 2))
+@device_pass("refinement/normalisation.h", over=(0, 1, 2))
 def to_units(
     result: Array, values: Array, frames: Array, units: Array, origin: np.float64, farthest: float = FARTHEST
 ) -> None:
@@ -85,7 +100,7 @@ def to_units(
         image[...] = in_units(values[frame], origin, unit, farthest)
 
 
-@device_pass("refinement/units.h", over=(0, 1, 2))
+@device_pass("refinement/normalisation.h", over=(0, 1, 2))
 def take_estimate(
     estimate: Array,
     image: Array,

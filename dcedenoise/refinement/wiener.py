@@ -1,7 +1,7 @@
-"""Wiener filtering of a tile's few component images, in overlapping blocks.
+"""Wiener filtering of each tile's principal components, in overlapping blocks.
 
-Cosine transforms of blocks with weights from a pilot are the empirical Wiener step of BM3D (Dabov et al. 2007).
-Arrays of cosines are (tiles, components, frequencies, blocks). Frequency 0 is a block's mean.
+A block's DCT with weights from a pilot is the empirical Wiener step of BM3D (Dabov et al. 2007). Arrays of coefficients
+are (tiles, components, frequencies, blocks). Frequency 0 is a block's mean.
 """
 
 from __future__ import annotations
@@ -13,9 +13,12 @@ import numpy as np
 from dcedenoise.devices.filters import square_means
 from dcedenoise.devices.passes import Array, Device, device_pass, in_order
 from dcedenoise.noise.model import Texture
-from dcedenoise.refinement import jacobi
-from dcedenoise.refinement.cosines import COSINES
-from dcedenoise.refinement.tiling import SIDE
+from dcedenoise.refinement import dct, wiener
+from dcedenoise.refinement.dct import DCT, SIDE, Cuts, Tiles, cut
+from dcedenoise.refinement.normalisation import Curves
+from dcedenoise.refinement.pca import Components, find_components, project_tiles, rebuild
+
+_LEAST_VARIANCE = 1e-4  # of the tile's typical one
 
 _DATA_IN_BASIS = 0.45  # lets the local components turn towards a faint curve that the pilot smoothed away
 _QUIETEST_FREQUENCY = 0.1  # of the mean; below it, errors in the measured correlation outweigh the spectrum
@@ -28,6 +31,53 @@ _MEAN_SIGNAL_ALONE = 6.0
 _PLAIN_SIGNAL = 1e4  # more changes no weight, nor does less than its inverse; their powers might leave float32
 _DETAIL_FOR_MEAN = 2.0  # coefficients kept, at which a component keeps half its mean
 
+SWEEPS = 3  # over all pairs; what is left after them changes no weight by much
+NEGLIGIBLE = 1e-9  # of the trace: below rounding, and its square is still a normal number
+
+
+class TileFilter:
+    def __init__(self, device: Device, texture: Texture, workers: int) -> None:
+        self._device, self._workers, self._spectrum = device, workers, wiener.noise_spectrum(texture)
+
+    def apply(self, curves: Curves, variance: Array, how: Round, onto: Array | None = None) -> Array:
+        """The next estimate, from curves in which every frame has the noise `variance`, (H, W); or `onto` plus that."""
+        device, (noisy, pilot) = self._device, curves
+        down, across = (Cuts.of(length, how.shift) for length in variance.shape)
+        tiles = Tiles.of(down, across)
+        count, batches = len(tiles.corners), tiles.batches(device.batch_samples)
+        found = find_components(device, noisy, pilot, variance, tiles, batches, self._workers)
+        parts, weights = (device.empty((count, images, *tiles.shape)) for images in (found.bases.shape[2], 2))
+        for batch in batches:
+            some = found.some(batch)
+            into = parts[batch, : max(1, some.ranks.max())], weights[batch]
+            self._filter(curves, variance, tiles.some(batch), some, how, *into)
+        estimate = device.empty(noisy.shape) if onto is None else onto
+        tables = found.means, found.bases, found.ranks, down.starts, across.starts
+        rebuild(device, estimate, pilot, parts, weights, *tables, onto is not None)
+        return estimate
+
+    def _filter(
+        self, curves: Curves, variance: Array, tiles: Tiles, found: Components, how: Round, parts: Array, weights: Array
+    ) -> None:
+        """Fills `parts` and `weights` for these tiles."""
+        device, shape, across = self._device, (len(parts), *tiles.shape), tiles.blocks[1]
+        corners, *_, ranks = tables = [device.put(table) for table in (tiles.corners, *found[:3])]
+        data, guide, variances = (device.empty(size) for size in (parts.shape, parts.shape, shape))
+        project_tiles(device, data, curves.noisy, *tables)
+        project_tiles(device, guide, curves.estimate, *tables)
+        cut_variance(device, variances, variance, corners, _LEAST_VARIANCE * found.noise**2)
+        blocks, guide_blocks = (dct.block_dct(device, images, tiles, ranks) for images in (data, guide))
+        noise = dct.block_dct(device, variances[:, None], tiles, np.ones_like(found.ranks))[:, 0, 0]
+        weight = wiener.filter_blocks(device, blocks, guide_blocks, noise, self._spectrum, ranks, across, how)
+        dct.inverse_dct(device, blocks, weight, ranks, dct.INVERSE_DCT, dct.TAPER)
+        dct.join_blocks(device, parts, weights, blocks, weight, tiles.offsets, ranks, dct.TAPER, across)
+
+
+@device_pass("refinement/wiener.h", over=(0, 1, 2))
+def cut_variance(variances: Array, variance: Array, corners: Array, least: Array) -> None:
+    """Each tile's part of the noise's variance."""
+    variances[...] = np.maximum(cut(variance, corners, variances.shape[1:]), least[:, None, None])
+
 
 class Round(NamedTuple):
     """One filtering of a slice."""
@@ -39,7 +89,7 @@ class Round(NamedTuple):
 
 def noise_spectrum(texture: Texture) -> np.ndarray:
     """The energy at each frequency of a block, in noise of variance 1."""
-    transform, places = np.kron(COSINES, COSINES), np.indices((1, SIDE, SIDE)).reshape(3, -1).T
+    transform, places = np.kron(DCT, DCT), np.indices((1, SIDE, SIDE)).reshape(3, -1).T
     spectrum = np.diag(transform @ texture.correlation_at(places[:, None] - places) @ transform.T)
     return np.maximum(spectrum, _QUIETEST_FREQUENCY).astype(np.float32)
 
@@ -121,8 +171,8 @@ def shrink(
     data_in_basis: float = _DATA_IN_BASIS,
     detail_for_mean: float = _DETAIL_FOR_MEAN,
     plain: float = _PLAIN_SIGNAL,
-    sweeps: int = jacobi.SWEEPS,
-    negligible: float = jacobi.NEGLIGIBLE,
+    sweeps: int = SWEEPS,
+    negligible: float = NEGLIGIBLE,
 ) -> None:
     """Weights each coefficient of `data`, and gives each block the inverse of the noise that it lets through."""
     samples, pilot = (cosines.transpose(2, 1, 0, 3) for cosines in (data, guide))  # by frequency, then component
@@ -130,16 +180,16 @@ def shrink(
 
     # In a block's own principal components, an edge or a vessel is one image instead of several.
     details = (pilot + data_in_basis * (samples - pilot))[1:]
-    own = jacobi.eigenvectors(in_order(detail[:, None] * detail for detail in details), sweeps, negligible)
+    own = jacobi_eigenvectors(in_order(detail[:, None] * detail for detail in details), sweeps, negligible)
 
-    def turned(matrix: np.ndarray, components: np.ndarray) -> np.ndarray:
+    def rotated(matrix: np.ndarray, components: np.ndarray) -> np.ndarray:
         return in_order(matrix[:, j] * component for j, component in enumerate(components))
 
     kept, passed = np.zeros_like(means), np.zeros_like(weight)
     for f in (*range(1, len(samples)), 0):
         if f:
             # Squaring the usual Wiener ratio spares strong coefficients, and so the peaks of thin vessels.
-            signal = turned(own, pilot[f] + data_in_guide * (samples[f] - pilot[f]))
+            signal = rotated(own, pilot[f] + data_in_guide * (samples[f] - pilot[f]))
             strength = np.minimum(signal**2 / (threshold * noise[f]), plain)
             ratio = np.where(strength * plain > 1, strength**2, 0)
         else:
@@ -147,8 +197,35 @@ def shrink(
             ratio = (kept / detail_for_mean) ** 2
             samples[0] -= means
         gain = ratio / (ratio + 1)
-        samples[f] = turned(own.swapaxes(0, 1), gain * turned(own, samples[f]))
+        samples[f] = rotated(own.swapaxes(0, 1), gain * rotated(own, samples[f]))
         kept += gain
         passed = in_order((passed, *gain**2 * noise[f]))
     samples[0] += means
     weight[...] = 1 / (passed + noise[0])
+
+
+def jacobi_eigenvectors(matrices: np.ndarray, sweeps: int, negligible: float) -> np.ndarray:
+    """From (size, size, ...) to (vectors, entries, ...), in no order, by Jacobi's rotations.
+
+    Every matrix takes the same steps, which suits SIMD and GPUs. The vectors are orthonormal however early it stops.
+    """
+    size = len(matrices)
+    trace = in_order(matrices[k, k] for k in range(size))
+    matrices = matrices / np.where(trace > 0, trace, 1)
+    vectors = np.zeros_like(matrices)
+    vectors[range(size), range(size)] = 1
+    for q, p in [*zip(*np.tril_indices(size, -1), strict=True)] * sweeps:
+        shared, half_gap = matrices[p, q], (matrices[q, q] - matrices[p, p]) / 2
+        radius = np.sqrt(half_gap**2 + shared**2)
+        tangent = np.where(
+            np.abs(shared) > negligible, shared / (half_gap + np.where(half_gap < 0, -radius, radius)), 0
+        )
+        cosine = 1 / np.sqrt(1 + tangent**2)
+        sine = tangent * cosine
+        diagonal = matrices[p, p] - tangent * shared, matrices[q, q] + tangent * shared
+        for rows in (matrices, vectors):
+            rows[p], rows[q] = cosine * rows[p] - sine * rows[q], sine * rows[p] + cosine * rows[q]
+        matrices[p, p], matrices[q, q] = diagonal
+        matrices[p, q] = matrices[q, p] = 0
+        matrices[:, p], matrices[:, q] = matrices[p], matrices[q]
+    return vectors

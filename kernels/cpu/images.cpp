@@ -8,6 +8,7 @@ namespace dce::passes {
     offer<combine<float>, combine<double>>("combine"),
     offer<filter_down<float>, filter_down<double>>("filter_down"),
     offer<filter_across<float>, filter_across<double>>("filter_across"),
+    offer<pool<float, short>, pool<float, float>, pool<float, double>, pool<double, double>>("pool"),
 };
 
 }  // namespace dce::passes

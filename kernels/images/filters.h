@@ -51,4 +51,23 @@ DCE_INLINE void filter_across(Strip<> strip, Out<T, 3> filtered, In<T, 3> images
     strip.each([&](int c) { filtered(plane, row, c) = total[c]; });
 }
 
+// Calls visit(cell, row, column) for each pixel of the strip's cells, row by row.
+template <class Visit>
+DCE_INLINE void each_pixel(Strip<> cells, int rows, int columns, int down, int across, Visit visit) {
+    for (int row = cells.row * down; row < smaller((cells.row + 1) * down, rows); ++row) {
+        for (int x = 0; x < across; ++x)
+            cells.within(0, (columns - x + across - 1) / across).each([&](int c) { visit(c, row, c * across + x); });
+    }
+}
+
+template <class Cell, class Pixel>
+DCE_INLINE void pool(Strip<> strip, Out<Cell, 3> cells, In<Pixel, 3> images, In<float, 2> weight, int down,
+                     int across) {
+    auto total = zeros<Exact<Pixel>>(strip);
+    each_pixel(strip, images.size(1), images.size(2), down, across,
+               [&](int cell, int r, int c) { total[cell] += images(strip.plane, r, c) * weight(r, c); });
+    const Exact<Pixel> pixels = static_cast<Exact<Pixel>>(down * across);
+    strip.each([&](int cell) { cells(strip.plane, strip.row, cell) = static_cast<Cell>(total[cell] / pixels); });
+}
+
 }  // namespace dce::passes

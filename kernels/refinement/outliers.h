@@ -1,19 +1,9 @@
-// What must be out of the samples before they are filtered. dcedenoise/refinement/ has the references, in holes.py,
-// outliers.py and streaks.py.
+// Spikes, transients and peaks. dcedenoise/refinement/outliers.py has the references, and the reasons.
 #pragma once
 
 #include "../passes/strip.h"
 
 namespace dce::passes {
-
-DCE_INLINE void copy_nearest(Strip<> strip, Out<float, 3> noisy, Out<float, 3> pilot, In<int, 3> nearest) {
-    const int t = strip.plane, row = strip.row;
-    auto is_hole = [&](int c) { return (nearest(0, row, c) != row) | (nearest(1, row, c) != c); };
-    if (!strip.any(is_hole)) return;
-    strip.one_by_one([&](int c) {
-        if (is_hole(c)) noisy(t, row, c) = pilot(t, row, c) = pilot(t, nearest(0, row, c), nearest(1, row, c));
-    });
-}
 
 DCE_INLINE void remove_spikes(Strip<> strip, Out<float, 3> noisy, In<float, 3> pilot, In<float, 2> sigma,
                               In<float, 1> scale, In<float, 1> disturbance, float from_pilot, float from_next) {
@@ -37,44 +27,74 @@ DCE_INLINE void remove_spikes(Strip<> strip, Out<float, 3> noisy, In<float, 3> p
     }
 }
 
-DCE_INLINE void take_voxels(Strip<> strip, Out<float, 2> curves, In<float, 2> images, int stride) {
-    strip.each([&](int c) { curves(strip.row, c) = images(strip.row, c * stride); });
-}
+DCE_INLINE float binomial(float before, float middle, float after) { return (before + middle) + (middle + after); }
 
-DCE_INLINE void compare_prediction(Strip<> strip, Out<float, 3> range, Out<float, 2> misfit,
-                                   Out<unsigned char, 2> near_edge, In<float, 2> prediction, In<float, 2> noisy,
-                                   In<float, 2> sigma, float offset, float disturbance, int half, float edge) {
+DCE_INLINE void smooth_residual(Strip<512> strip, Out<float, 3> size, Out<float, 2> mean, Out<float, 2> peak,
+                                In<float, 3> noisy, In<float, 3> estimate) {
     const int row = strip.row;
-    auto low = local<float>(strip), high = local<float>(strip);
-    strip.each([&](int c) { low[c] = high[c] = prediction(row, c); });
-    for (int other = larger(row - half, 0); other <= smaller(row + half, prediction.size(0) - 1); ++other) {
-        for (int across = -half; across <= half; ++across) {
-            strip.within(-across, prediction.size(1) - across).each([&](int c) {
-                low[c] = smaller(low[c], prediction(other, c + across));
-                high[c] = larger(high[c], prediction(other, c + across));
-            });
-        }
+    auto recent = local<float, 3>(strip);  // frame t is at t % 3
+    auto total = zeros<float>(strip), highest = zeros<float>(strip);
+    for (int t = 0; t < noisy.size(0); ++t) {
+        auto residual = [&](int r, int c) { return noisy(t, r, c) - estimate(t, r, c); };
+        auto down = [&](int c) { return binomial(residual(row, c), residual(row + 1, c), residual(row + 2, c)); };
+        strip.each([&](int c) { recent(t % 3, c) = binomial(down(c), down(c + 1), down(c + 2)); });
+        if (t < 2) continue;
+        strip.each([&](int c) {
+            const float value = magnitude(binomial(recent((t + 1) % 3, c), recent((t + 2) % 3, c), recent(t % 3, c)));
+            size(t - 2, row, c) = value;
+            total[c] += value;
+            highest[c] = larger(highest[c], value);
+        });
     }
     strip.each([&](int c) {
-        const float noise = sigma(row, c) / disturbance;
-        range(0, row, c) = low[c] + offset;
-        range(1, row, c) = high[c] + offset;
-        misfit(row, c) = squared((noisy(row, c) - (prediction(row, c) + offset)) / noise);
-        near_edge(row, c) = high[c] - low[c] > edge * noise;
+        mean(row, c) = total[c] / static_cast<float>(size.size(0));
+        peak(row, c) = highest[c];
     });
 }
 
-DCE_INLINE void mend_streaks(Strip<> strip, Out<float, 2> noisy, Out<float, 2> pilot, In<float, 2> prediction,
-                             In<float, 3> range, In<float, 2> sigma, float offset, float disturbance, float in_pilot,
-                             float in_samples) {
+DCE_INLINE void put_back(Strip<> strip, In<float, 3> size, In<float, 2> usual, In<float, 2> peak, In<float, 3> noisy,
+                         Out<float, 3> estimate, float real, float beside_real) {
     const int row = strip.row;
-    strip.each([&](int c) {
-        const float noise = sigma(row, c) / disturbance, before = pilot(row, c), sample = noisy(row, c);
-        const float excess = larger(range(0, row, c) - before, before - range(1, row, c));
-        const float predicted = prediction(row, c) + offset, after = excess > in_pilot * noise ? predicted : before;
-        pilot(row, c) = after;
-        noisy(row, c) = magnitude(sample - after) > in_samples * noise ? after : sample;
+    auto is_real = [&](float value, int r, int c) { return usual(r, c) > 0 && value > real * usual(r, c); };
+    auto any_around = [&](int centre, int axis, auto test) {
+        return Span{centre - 1, centre + 2}.within(0, size.size(axis)).any(test);
+    };
+    strip.one_by_one([&](int column) {
+        auto in_square = [&](auto test) {
+            return any_around(row, 1, [&](int r) { return any_around(column, 2, [&](int c) { return test(r, c); }); });
+        };
+        if (!in_square([&](int r, int c) { return is_real(peak(r, c), r, c); })) return;
+        for (int t = 0; t < size.size(0); ++t) {
+            auto in_frame = [&](int s) {
+                return in_square([&](int r, int c) { return is_real(size(s, r, c), r, c); });
+            };
+            if (size(t, row, column) > beside_real * usual(row, column) && any_around(t, 0, in_frame))
+                estimate(t + 1, row + 1, column + 1) = noisy(t + 1, row + 1, column + 1);
+        }
     });
+}
+
+DCE_INLINE void blend_peaks(Strip<> strip, Out<float, 3> estimate, In<float, 3> noisy, In<float, 3> around,
+                            In<float, 2> sigma, In<float, 1> level_curve, float stands_out, float plain) {
+    const int row = strip.row, frames = estimate.size(0);
+    auto difference = [&](int t, int c) { return estimate(t, row, c) - around(t, row, c); };
+    auto level = sum(strip, frames, [&](int t, int c) { return level_curve(t) * difference(t, c); });
+    auto contrast = [&](int t, int c) { return difference(t, c) - level_curve(t) * level[c]; };
+    auto faint = sum(strip, frames, [&](int t, int c) { return squared(contrast(t, c)); });
+    auto before = local<float>(strip);  // as it was before its frame was changed
+    strip.each([&](int c) {
+        faint[c] = 1 / (1 + squared(faint[c] / squared(plain * sigma(row, c))));
+        before[c] = contrast(0, c);
+    });
+    for (int t = 0; t < frames; ++t) {
+        const int next = smaller(t + 1, frames - 1);
+        strip.each([&](int c) {
+            const float now = contrast(t, c), lasting = smaller(now, (before[c] + now + contrast(next, c)) / 3);
+            const float odds = squared(squared(larger(lasting, 0.0f) / (stands_out * sigma(row, c))));
+            before[c] = now;
+            estimate(t, row, c) += (noisy(t, row, c) - estimate(t, row, c)) * (1 - 1 / (1 + odds)) * faint[c];
+        });
+    }
 }
 
 }  // namespace dce::passes

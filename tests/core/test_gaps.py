@@ -5,6 +5,8 @@ import pytest
 
 import dcedenoise
 from dcedenoise import denoise, phantom
+from dcedenoise.core.options import Options
+from dcedenoise.core.volume import Volume
 from tests.scenes import noise
 
 HEAD = phantom.head(96, 30, seed=2)
@@ -61,3 +63,14 @@ def test_padding_that_moves_counts_as_missing_and_comes_back(tmp_path):
     from_masked = denoise(np.ma.masked_array(np.where(outside, -2000, NOISY), outside)).image
     for image in (from_file, from_masked):
         np.testing.assert_array_equal(image, np.where(outside, -2000, expected))
+
+
+def test_stand_ins_for_still_tissue_do_not_follow_moving_bone():
+    """The tissue left the scan for good, as in an outer slice."""
+    drift = np.cumsum(noise((32, 3), seed=1), axis=0)
+    data = 30 + noise((32, 64, 64), 10)
+    data[:, :16] += 1000 + np.tensordot(drift, noise((3, 16, 64), 40, seed=2), 1)
+    gaps = np.zeros(data.shape, bool)
+    gaps[16:, 40:] = True
+    stand_ins = Volume(np.where(gaps, np.nan, data), Options()).slice(0).values[16:, 40:]
+    assert stand_ins.mean(axis=0).std() < 5  # the mean of 16 samples, of 16 others, has 3.5

@@ -6,6 +6,7 @@ from dcedenoise import phantom
 from dcedenoise.core.motion import grid_places
 from dcedenoise.core.progress import ProgressSpan
 from dcedenoise.motion.modes import Modes, unfold, volume_change
+from dcedenoise.motion.pyramid import finest_samples
 from scripts.comparison import stroke
 from tests.motion import bodies
 from tests.motion.bodies import BREATH, FRAMES
@@ -51,6 +52,28 @@ def test_organs_slide_inside_a_wall_that_stays():
     assert rmse(field[1], 4 * BREATH[deepest], RADIUS < 15) < 0.4
     assert rmse(field, 0, (RADIUS > 34) & (RADIUS < 40)) < 0.6
     assert min(volume_change(found.motion.displacement(t), np.array(SPACING)).min() for t in range(FRAMES)) > 0
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("pixel", [0.4, 0.5, 1.0])
+def test_small_pixels_are_aligned_too(model, pixel):
+    spacing, side, frames = (3.0, pixel, pixel), round(96 / pixel), range(FRAMES)
+    places = grid_places((1, side, side), spacing)
+    moved = bodies.breathing if model == "deformable" else bodies.shifted(BREATH[:, None] * (0, 4, 0))
+    grain = noise((len(frames), 1, 96, 96), 8)  # of 1 mm, whatever the pixels
+    nearest = (pixel * np.arange(side)).astype(int)
+    data = (
+        np.array([bodies.anatomy(places - moved(t, places), t) for t in frames]) + grain[..., nearest[:, None], nearest]
+    )
+    motion = dcedenoise.register(data, motion=model, reference=0, spacing=spacing).motion
+    organs = np.hypot(*(places[1:] - bodies.CENTRE)) < 15
+    worst = max(rmse(motion.displacement(t)[1], 4 * BREATH[t], organs) for t in frames)
+    assert worst < {"rigid": 0.1, "deformable": 1.1}[model]
+
+
+@pytest.mark.parametrize(("side", "pixel", "factor"), [(240, 0.4, 2), (192, 0.5, 2), (256, 1.0, 1), (128, 0.2, 2)])
+def test_the_finest_cells_are_about_1_mm_unless_the_body_is_small(side, pixel, factor):
+    assert finest_samples((1, 1, side, side), np.array([3, pixel, pixel])) == (side // factor) ** 2
 
 
 def test_deformable_follows_motion_through_the_slices():

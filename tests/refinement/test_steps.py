@@ -7,21 +7,17 @@ from scipy import ndimage
 from dcedenoise import denoise
 from dcedenoise.core.options import Options
 from dcedenoise.core.stages import stream
-from dcedenoise.devices.filters import combined
 from dcedenoise.devices.gpu import CudaDevice
 from dcedenoise.noise.model import LAGS, Texture, white
 from dcedenoise.pipeline import Pipeline
-from dcedenoise.refinement import jacobi, nearby, outliers, streaks, wiener
-from dcedenoise.refinement.components import find_components
-from dcedenoise.refinement.energy import STEPS, energies
+from dcedenoise.refinement import outliers, tips, wiener
+from dcedenoise.refinement.dct import SIDE, STRIDE, Cuts, Tiles
 from dcedenoise.refinement.grid import Grid
-from dcedenoise.refinement.heights import add_own_height
-from dcedenoise.refinement.membership import tissue_share
 from dcedenoise.refinement.normalisation import Run
-from dcedenoise.refinement.sketch import Curves, Sketch
-from dcedenoise.refinement.tiles import TileFilter
-from dcedenoise.refinement.tiling import SIDE, STRIDE, Cuts, Tiles
-from dcedenoise.refinement.widefit import WideFit
+from dcedenoise.refinement.outliers import restore_peaks
+from dcedenoise.refinement.pca import STEPS, find_components, scatter_matrices
+from dcedenoise.refinement.projection import Curves, Projection, tissue_share
+from dcedenoise.refinement.wiener import TileFilter
 from tests import scenes
 from tests.scenes import rmse
 
@@ -67,14 +63,6 @@ def test_the_filter_is_given_samples_without_spikes(device):
     assert abs(scaled.runs[0].noisy[5, 9, 9]) < 1
 
 
-def test_a_streak_goes_from_samples_and_pilot(device):
-    noisy, pilot = noise((12, 40, 40)), noise((12, 40, 40), 0.1, seed=1)
-    noisy[3, 20] += 9
-    pilot[3, 20] += 9
-    streaks.remove_streaks(device, noisy, pilot, ones(40, 40), np.where(np.arange(12) == 3, 2, 1))
-    assert max(abs(noisy[3, 20].mean()), abs(pilot[3, 20].mean())) < 0.7
-
-
 @pytest.mark.parametrize("slices", [1, 2])
 def test_the_block_filter_is_told_the_variance_of_what_it_is_given(monkeypatch, slices):
     told, apply = [], TileFilter.apply
@@ -93,16 +81,6 @@ def test_the_block_filter_expects_the_noise_along_the_right_axis():
     assert spectrum[0, -1] < 0.2
 
 
-def test_a_wide_windows_noise_is_as_predicted(device):
-    grid, texture = Grid(device, (400, 400), (1.0, 0.5)), Texture(along_rows(), between_slices=0.5)
-    drawn = noise((4, 400, 400))
-    drawn = (drawn + np.roll(drawn, 1, axis=2)) / 2**0.5
-    drawn = (drawn[1:] + drawn[:-1]) / 2**0.5
-    shares, predicted = WideFit(grid, 2.0, texture)._kernel(np.arange(-1, 2), 2.5)
-    means = grid.blur(combined(device, shares[None], pooled(grid, drawn)), 2.5)[0, 5:-5, 5:-5]
-    assert means.var() == pytest.approx(predicted, rel=0.15)
-
-
 def test_the_grid_keeps_a_slope_in_place(device):
     grid, slope = Grid(device, (30, 33), (1.0, 0.5)), np.add.outer(np.arange(30.0), 2 * np.arange(33.0))
     np.testing.assert_allclose(grid.expand(pooled(grid, slope[None]))[0, 1:-1, 2:-4], slope[1:-1, 2:-4], atol=1e-4)
@@ -110,13 +88,13 @@ def test_the_grid_keeps_a_slope_in_place(device):
 
 def sketch_of(device, estimate, noisy=None):
     curves = Curves(*(np.float32(values) for values in (estimate if noisy is None else noisy, estimate)))
-    return Sketch.of(device, curves, np.ones(estimate.shape[1:], bool), RUN)
+    return Projection.of(device, curves, np.ones(estimate.shape[1:], bool), RUN)
 
 
 def test_vessels_and_bone_are_no_tissue_but_grey_matter_is(device):
     curves = np.zeros((12, 60, 60))
     curves[:, :, 20:30], curves[:, 50:54], curves[4:7, 10:13, 40:43] = 1, 70, 6
-    share = tissue_share(sketch_of(device, curves), ones(60, 60), Grid(device, (60, 60), (1, 1)))
+    share = tissue_share(sketch_of(device, curves), ones(60, 60), ones(60, 60), Grid(device, (60, 60), (1, 1)))
     assert max(share[50:54].max(), share[10:13, 40:43].max()) < 0.01
     assert share[20:45].min() > 0.95
 
@@ -124,21 +102,21 @@ def test_vessels_and_bone_are_no_tissue_but_grey_matter_is(device):
 def test_nearby_voxels_are_averaged_on_their_own_side_of_an_edge(device):
     truth = np.zeros((12, 20, 20))
     truth[4:8, :, 10:] = 3
-    sketch = sketch_of(device, truth + 0.2, truth)
-    offsets = nearby.nearest_offsets((1, 1, 1), 0)
-    change = np.tensordot(sketch.directions.T, nearby.towards_alike(device, {0: sketch}, ones(20, 20), offsets)[0], 1)
+    projection = sketch_of(device, truth + 0.2, truth)
+    offsets = tips.nearest_offsets((1, 1, 1), 0)
+    change = np.tensordot(projection.directions.T, tips.tips_step(device, {0: projection}, ones(20, 20), offsets)[0], 1)
     assert change.max() < -0.03
     assert change.min() > -0.2
 
 
-def test_a_shaved_vessel_gets_its_height_and_even_tissue_gets_no_noise(device):
-    truth = np.zeros((2, 40, 40), np.float32)
-    truth[0, 20] = 10
+def test_a_shaved_vessel_gets_its_peak_and_even_tissue_gets_no_noise(device):
+    truth = np.zeros((12, 40, 40), np.float32)
+    truth[4:7, 20] = np.reshape([6, 10, 6], (3, 1))
     estimate = ndimage.gaussian_filter1d(truth, 0.45, axis=1)
     result = estimate.copy()
-    add_own_height(device, result, truth + noise(truth.shape), estimate, ones(40, 40), ones(40, 40))
-    assert estimate[0, 20].mean() < 8.7
-    assert result[0, 20].mean() == pytest.approx(10, abs=0.4)
+    restore_peaks(device, truth + noise(truth.shape), result, ones(40, 40), RUN.level_curve)
+    assert estimate[5, 20].mean() < 8.7
+    assert result[5, 20].mean() == pytest.approx(10, abs=0.4)
     assert rmse(result[:, :15], 0) < 0.01
 
 
@@ -167,7 +145,11 @@ def test_a_filter_that_keeps_everything_gives_the_samples_back(device):
 def test_energies_are_exact_beside_bone(device):
     curves = np.rint(STEPS * scenes.noise((1, 6, 5000))).astype(np.int32)
     bone = np.where(np.arange(5000) % 2, 16_000 * int(STEPS), 0).astype(np.int32)
-    level, (with_bone,), (without,) = np.eye(6) - 1 / 6, energies(device, curves + bone), energies(device, curves)
+    level, (with_bone,), (without,) = (
+        np.eye(6) - 1 / 6,
+        scatter_matrices(device, curves + bone),
+        scatter_matrices(device, curves),
+    )
     np.testing.assert_allclose(level @ with_bone @ level, level @ without @ level, atol=0.01)
 
 
@@ -186,7 +168,9 @@ def test_jacobi_gives_orthonormal_vectors_that_nearly_diagonalise(size):
     samples = noise((50, size, 63)) + 10 * noise((50, size, 1), seed=1) * noise((50, 1, 63), seed=2)
     matrices = samples @ samples.swapaxes(1, 2)
     with np.errstate(all="ignore"):
-        vectors = jacobi.eigenvectors(matrices.transpose(1, 2, 0), jacobi.SWEEPS, jacobi.NEGLIGIBLE).transpose(2, 0, 1)
+        vectors = wiener.jacobi_eigenvectors(matrices.transpose(1, 2, 0), wiener.SWEEPS, wiener.NEGLIGIBLE).transpose(
+            2, 0, 1
+        )
     assert np.abs(vectors @ vectors.swapaxes(1, 2) - np.eye(size)).max() < 1e-5
     found = np.sort(np.einsum("bki,bij,bkj->bk", vectors, matrices, vectors))
     np.testing.assert_allclose(found[:, -1], np.linalg.eigvalsh(matrices)[:, -1], rtol=1e-4)

@@ -5,11 +5,15 @@ from functools import partial
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from dcedenoise import QualityWarning, denoise, phantom
+from dcedenoise.devices.filters import binned
+from dcedenoise.median import streaks
 from dcedenoise.median.backends.cpu import CpuBackend
 from dcedenoise.median.calibration import energies_of
 from dcedenoise.median.timeblocks import TimeBlocks
+from dcedenoise.refinement.binning import restore_detail
 from tests.devices.passes.recording import Recorder
 from tests.motion import tour
 
@@ -26,6 +30,7 @@ def recorded_calls():
         partial(_head, np.int16, None),
         partial(_head, np.float32, "rigid"),
         partial(_head, np.float64, None),
+        *(partial(_small_pixels, dtype) for dtype in (np.int16, np.float32, np.float64)),
         _simulation,
         tour.run_passes,
     ):
@@ -67,6 +72,21 @@ def _head(dtype, motion, _):
     scan[0] = scan[0] * 1.0001  # or doubles would be narrowed
     scan[:, :6, :9] = -2000
     denoise(scan, max_size=5, mask="body", spacing=(4, 4), motion=motion, threads=2, backend="cpu")
+
+
+def _small_pixels(dtype, device):
+    """With noise that is two pixels wide. The image is too small for streaks to be found, so they are named."""
+    coarse = phantom.scan(phantom.head(34, 12).truth).astype(float)
+    scan = ndimage.zoom(coarse, (1, 2, 2))[:, 1:].astype(dtype)
+    if dtype == np.int16:  # the other types would only repeat the same passes
+        denoise(scan, refine=True, motion="rigid", spacing=(0.5, 0.5), max_size=5, backend="cpu")
+    usable = np.ones(scan.shape[1:], bool)
+    usable[:5, :7] = False
+    sigma = 10 * usable.astype(np.float32)
+    cells = binned(device, scan, usable, 2)
+    streaks.predicted(device, scan, sigma, np.arange(12), np.isin(np.arange(12), (0, 5)), np.arange(12.0) ** 1.2)
+    image, noisy = np.zeros(scan.shape, np.float32), cells.repeat(2, axis=1).repeat(2, axis=2)[:, :-1]
+    restore_detail(device, image, scan, noisy, noisy + 1, np.ones_like(sigma), sigma, np.arange(1, 12, dtype=np.int32))
 
 
 def _simulation(device):

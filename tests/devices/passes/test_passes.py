@@ -68,7 +68,7 @@ def test_nvrtc_compiles_them_with_no_fused_or_rough_arithmetic(calls, real_cupy,
 def test_on_arm_with_neon(calls, tmp_path):
     program = arm.Program(tmp_path, *replay.CPU_SOURCES, flags=(*replay.OPTIONS, "-pthread"))
     replay.assert_replays(program.command, calls)
-    for name in ("own_level<float>", "project_tiles", "shrink", "add_alike", "filter_down<float>"):
+    for name in ("own_level<float>", "project_tiles", "shrink", "add_similar", "filter_down<float>"):
         assert any("fmul.4s" in arm.neon(loop) for loop in program.loops(f"Driver<.*{name}")), name
 
 

@@ -1,4 +1,4 @@
-// The fit in wide windows. dcedenoise/refinement/ has the references, in sums.py and windows.py.
+// The fit in wide windows. dcedenoise/refinement/guided_filter.py has the references, and the reasons.
 #pragma once
 
 #include "grid.h"
@@ -57,13 +57,13 @@ DCE_INLINE void subtract_line(Strip<> strip, Out<double, 4> unexplained, In<floa
 }
 
 DCE_INLINE void fit_steps(Strip<> strip, Out<double, 4> steps, Out<double, 4> squares, In<double, 3> window,
-                          In<double, 2> own_weight, double noise) {
+                          In<double, 2> own_weight) {
     const int s = strip.plane, row = strip.row;
     strip.each([&](int c) {
         const double weight = window(0, row, c), level = window(1, row, c), variance = window(2, row, c);
         const double mean = steps(0, s, row, c) / weight;
         const double slope = (steps(1, s, row, c) / weight - mean * level) / variance;
-        const double precision = own_weight(row, c) * weight / noise;
+        const double precision = own_weight(row, c) * weight;
         steps(0, s, row, c) = mean;
         steps(1, s, row, c) = slope;
         squares(0, s, row, c) = squared(mean) * precision;
@@ -72,14 +72,15 @@ DCE_INLINE void fit_steps(Strip<> strip, Out<double, 4> steps, Out<double, 4> sq
 }
 
 DCE_INLINE void take_steps(Strip<> strip, Out<double, 4> line, Out<double, 4> inherited, In<double, 4> steps,
-                           In<double, 4> squares, In<double, 3> window, In<double, 1> needed, double handed_down,
-                           double chance, double most) {
+                           In<double, 4> squares, In<double, 3> window, In<double, 1> noise, In<double, 2> needed,
+                           double passed_on, double chance, double most) {
     const int s = strip.plane, row = strip.row;
     strip.each([&](int c) {
         auto taken = [&](int k) {
-            const double evidence = squares(k, s, row, c) / window(3, row, c) + inherited(k, s, row, c);
-            inherited(k, s, row, c) = clipped(handed_down * (evidence - chance), 0.0, most);
-            return squared(evidence) / (squared(evidence) + squared(needed(k))) * steps(k, s, row, c);
+            const double evidence = squares(k, s, row, c) / window(3, row, c) / noise(k) + inherited(k, s, row, c);
+            inherited(k, s, row, c) = clipped(passed_on * (evidence - chance), 0.0, most);
+            const double odds = squared(squared(evidence / needed(k, s)));
+            return odds / (odds + 1) * steps(k, s, row, c);
         };
         const double mean = taken(0), slope = taken(1);
         line(0, s, row, c) += mean - slope * window(1, row, c);

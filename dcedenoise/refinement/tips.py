@@ -11,11 +11,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from dcedenoise.devices.passes import Array, Device, device_pass, in_order
-from dcedenoise.refinement.sketch import Sketch
+from dcedenoise.refinement.projection import Projection
 
 _RADIUS = 3.2  # pixel widths; wider windows are the wide fit's work
 _MOST_VOXELS = 80  # bounds the time where slices are thin
-_WORTH_OF_ESTIMATE = 30.0  # in samples: where few neighbours are alike, the estimate stays
+_WEIGHT_OF_ESTIMATE = 12.0  # in samples: where few neighbours are alike, the estimate stays
 _UNLIKE = 30.0  # the exponent at which a weight is as good as 0
 
 
@@ -29,23 +29,23 @@ def nearest_offsets(spacing: tuple[float, float, float], depth: int) -> np.ndarr
     return offsets[(distance <= _RADIUS) & (distance < beyond)]
 
 
-def towards_alike(
-    device: Device, around: Mapping[int, Sketch], variance: Array, offsets: np.ndarray
+def tips_step(
+    device: Device, around: Mapping[int, Projection], variance: Array, offsets: np.ndarray
 ) -> tuple[Array, Array]:
     """The step for slice 0 among `around`, and its estimate after that. Both are along its own directions."""
     own = around[0]
     sums = device.zeros((1 + len(own.estimate), *variance.shape))
-    for offset, sketch in around.items():
+    for offset, projection in around.items():
         within = offsets[offsets[:, 0] == offset, 1:].astype(np.int32)
-        other = sketch.along(device, own.directions) if offset else sketch
-        add_alike(device, sums, own.estimate, other.noisy, other.estimate, other.usable, variance, within)
+        other = projection.along(device, own.directions) if offset else projection
+        add_similar(device, sums, own.estimate, other.noisy, other.estimate, other.usable, variance, within)
     step, stepped = (device.empty(own.estimate.shape) for _ in range(2))
-    step_to_alike(device, step, stepped, sums, own.estimate, own.usable)
+    step_to_similar(device, step, stepped, sums, own.estimate, own.usable)
     return step, stepped
 
 
-@device_pass("refinement/sketch.h", over=(1, 2))
-def add_alike(
+@device_pass("refinement/tips.h", over=(1, 2))
+def add_similar(
     sums: Array,
     own: Array,
     noisy: Array,
@@ -67,9 +67,9 @@ def add_alike(
         sums[1:] += weight * samples
 
 
-@device_pass("refinement/sketch.h", over=(0, 1, 2))
-def step_to_alike(
-    step: Array, stepped: Array, sums: Array, estimate: Array, usable: Array, worth: float = _WORTH_OF_ESTIMATE
+@device_pass("refinement/tips.h", over=(0, 1, 2))
+def step_to_similar(
+    step: Array, stepped: Array, sums: Array, estimate: Array, usable: Array, worth: float = _WEIGHT_OF_ESTIMATE
 ) -> None:
     step[...] = (sums[1:] - sums[0] * estimate) / (sums[0] + worth) * usable
     stepped[...] = estimate + step

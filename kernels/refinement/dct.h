@@ -1,4 +1,4 @@
-// Overlapping blocks of a tile, as cosines and back. dcedenoise/refinement/cosines.py has the references.
+// The DCT of overlapping blocks. dcedenoise/refinement/dct.py has the references, and the reasons.
 #pragma once
 
 #include "../passes/strip.h"
@@ -28,8 +28,8 @@ DCE_INLINE void transform(Blocks strip, Block& block, In<float, 2> matrix) {
                 [&](int b) { block(u * kSide + v, b) = line(v, [&](int x) { return between(u * kSide + x, b); }); });
 }
 
-DCE_INLINE void to_cosines(Blocks strip, Out<float, 4> cosines, In<float, 4> images, In<int, 2> rows,
-                           In<int, 2> columns, In<int, 1> ranks, In<float, 2> matrix) {
+DCE_INLINE void forward_dct(Blocks strip, Out<float, 4> cosines, In<float, 4> images, In<int, 2> rows,
+                            In<int, 2> columns, In<int, 1> ranks, In<float, 2> matrix) {
     const int tile = strip.plane, k = strip.row, across = columns.size(1) / kStride - 1;
     if (k >= ranks(tile)) {
         for (int f = 0; f < kBlock; ++f) strip.each([&](int b) { cosines(tile, k, f, b) = 0; });
@@ -46,8 +46,8 @@ DCE_INLINE void to_cosines(Blocks strip, Out<float, 4> cosines, In<float, 4> ima
     for (int f = 0; f < kBlock; ++f) strip.each([&](int b) { cosines(tile, k, f, b) = block(f, b); });
 }
 
-DCE_INLINE void from_cosines(Blocks strip, Out<float, 4> blocks, In<float, 2> weight, In<int, 1> ranks,
-                             In<float, 2> matrix, In<float, 1> taper) {
+DCE_INLINE void inverse_dct(Blocks strip, Out<float, 4> blocks, In<float, 2> weight, In<int, 1> ranks,
+                            In<float, 2> matrix, In<float, 1> taper) {
     const int tile = strip.plane, k = strip.row;
     if (k >= ranks(tile)) return;
     auto block = local<float, kBlock>(strip);
@@ -58,8 +58,7 @@ DCE_INLINE void from_cosines(Blocks strip, Out<float, 4> blocks, In<float, 2> we
 }
 
 DCE_INLINE void join_blocks(Strip<> strip, Out<float, 4> parts, Out<float, 4> weights, In<float, 4> blocks,
-                            In<float, 2> weight, In<float, 4> guide, In<float, 3> left_over, In<float, 1> by_chance,
-                            In<int, 2> offsets, In<int, 1> ranks, In<float, 1> taper, int across) {
+                            In<float, 2> weight, In<int, 2> offsets, In<int, 1> ranks, In<float, 1> taper, int across) {
     const int tile = strip.plane, row = strip.row, rank = ranks(tile), down = blocks.size(3) / across;
     const int place = row + offsets(tile, 0), shift = offsets(tile, 1);
     // Calls visit(column, pixel within a block, block) for each of the four blocks over each pixel.
@@ -75,18 +74,16 @@ DCE_INLINE void join_blocks(Strip<> strip, Out<float, 4> parts, Out<float, 4> we
             }
         }
     };
-    auto total = zeros<float>(strip), of_pilot = local<float>(strip);
+    auto total = zeros<float>(strip);
     each_block([&](int c, int pixel, int b) { total[c] += weight(tile, b) * taper(pixel); });
     strip.each([&](int c) {
-        const float share = clipped(2 * (left_over(tile, row, c) / by_chance(tile) - 1), 0.0f, 1.0f);
-        of_pilot[c] = total[c] * (rank == 0 ? 1 : share);
-        weights(tile, 0, row, c) = total[c] - of_pilot[c];
-        weights(tile, 1, row, c) = of_pilot[c];
+        weights(tile, 0, row, c) = rank > 0 ? total[c] : 0;
+        weights(tile, 1, row, c) = rank > 0 ? 0 : total[c];
     });
     for (int k = 0; k < parts.size(1); ++k) {
         auto part = zeros<float>(strip);
         if (k < rank) each_block([&](int c, int pixel, int b) { part[c] += blocks(tile, k, pixel, b); });
-        strip.each([&](int c) { parts(tile, k, row, c) = part[c] - of_pilot[c] * guide(tile, k, row, c); });
+        strip.each([&](int c) { parts(tile, k, row, c) = part[c]; });
     }
 }
 

@@ -1,12 +1,68 @@
-// Each tile along its leading components in time, and back. dcedenoise/refinement/components.py has the references.
+// Principal components in time. dcedenoise/refinement/pca.py has the references, and the reasons.
 #pragma once
 
-#include "energy.h"
+#include "normalisation.h"
 
 namespace dce::passes {
 
-constexpr int kLargestTile = 96;  // pixels to a side: what dcedenoise/refinement/tiling.py makes at most
-constexpr int kLargestRank = 20;  // as in dcedenoise/refinement/components.py
+DCE_INLINE int as_count(float steps, float largest) {
+    return static_cast<int>(rounded(clipped(steps, -largest, largest)));
+}
+
+// Of frame s with `kFrames` frames from t on. Several at once load less.
+template <int kFrames>
+DCE_INLINE void multiply_some(Out<long long, 3> products, In<int, 3> curves, int group, int s, int t) {
+    long long total[kFrames] = {};
+    for (int voxel = 0; voxel < curves.size(2); ++voxel) {
+        const int own = curves(group, s, voxel);
+        for (int j = 0; j < kFrames; ++j) total[j] += static_cast<long long>(own) * curves(group, t + j, voxel);
+    }
+    for (int j = 0; j < kFrames; ++j) products(group, s, t + j) = total[j];
+}
+
+DCE_INLINE void sum_products(Strip<> strip, Out<long long, 3> products, In<int, 3> curves) {
+    const int group = strip.plane, s = strip.row, end = smaller(strip.end, s + 1);
+    int t = strip.first;
+    for (; t + 4 <= end; t += 4) multiply_some<4>(products, curves, group, s, t);
+    for (; t < end; ++t) multiply_some<1>(products, curves, group, s, t);
+    for (; t < strip.end; ++t) products(group, s, t) = 0;
+}
+
+DCE_INLINE void sample_bounded(Strip<64> strip, Out<int, 3> curves, In<float, 2> images, In<int, 2> voxels,
+                               In<float, 1> centre, In<float, 1> level_curve, float largest_change, float widest,
+                               float steps, float largest) {
+    const int group = strip.row, frames = images.size(0);
+    auto curve = local<float, kLongestRun>(strip);
+    auto peak = zeros<float>(strip);
+    for (int t = 0; t < frames; ++t) {
+        strip.one_by_one([&](int c) { curve(t, c) = images(t, larger(voxels(group, c), 0)) - centre(t); });
+        strip.each([&](int c) { peak[c] = larger(peak[c], magnitude(curve(t, c))); });
+    }
+    auto level = sum(strip, frames, [&](int t, int c) { return level_curve(t) * curve(t, c); });
+    auto gain = sum(strip, frames, [&](int t, int c) { return squared(curve(t, c) - level_curve(t) * level[c]); });
+    strip.each([&](int c) {
+        const float muted = steps / root(1 + gain[c] / squared(largest_change));
+        gain[c] = ((voxels(group, c) >= 0) & (peak[c] < widest)) ? muted : 0;
+    });
+    for (int t = 0; t < frames; ++t)
+        strip.each([&](int c) { curves(group, t, c) = as_count(curve(t, c) * gain[c], largest); });
+}
+
+DCE_INLINE void sample_standardised(Strip<> strip, Out<int, 3> curves, In<float, 2> sums, In<int, 2> cells,
+                                    In<double, 1> weight, double noise, double empty, float steps, float largest) {
+    const int group = strip.row;
+    auto gain = local<float>(strip);
+    strip.one_by_one([&](int c) {
+        const int cell = cells(group, c);
+        gain[c] = cell < 0 ? 0 : static_cast<float>(steps / root(noise * (weight(cell) + empty)));
+    });
+    for (int t = 0; t < sums.size(0); ++t)
+        strip.each(
+            [&](int c) { curves(group, t, c) = as_count(sums(t, larger(cells(group, c), 0)) * gain[c], largest); });
+}
+
+constexpr int kLargestTile = 96;  // pixels to a side: what dcedenoise/refinement/dct.py makes at most
+constexpr int kLargestRank = 20;  // as in dcedenoise/refinement/pca.py
 
 // An item is a whole image of a tile.
 DCE_INLINE void summarise_tiles(Strip<> strip, Out<float, 3> summary, In<float, 3> images, In<int, 2> corners,
@@ -48,9 +104,8 @@ DCE_INLINE void blend_tiles(Strip<> strip, Out<int, 4> curves, In<float, 3> nois
     }
 }
 
-DCE_INLINE void project_tiles(Strip<kLargestTile> strip, Out<float, 4> along, Out<float, 3> left_over,
-                              In<float, 3> images, In<int, 2> corners, In<float, 2> means, In<float, 3> bases,
-                              In<int, 1> ranks) {
+DCE_INLINE void project_tiles(Strip<kLargestTile> strip, Out<float, 4> along, In<float, 3> images, In<int, 2> corners,
+                              In<float, 2> means, In<float, 3> bases, In<int, 1> ranks) {
     const int tile = strip.plane, row = strip.row, frames = images.size(0), rank = ranks(tile);
     const int r = corners(tile, 0) + row, left = corners(tile, 1);
     auto centred = local<float, kLongestRun>(strip);
@@ -61,23 +116,6 @@ DCE_INLINE void project_tiles(Strip<kLargestTile> strip, Out<float, 4> along, Ou
             sum(strip, k < rank ? frames : 0, [&](int t, int c) { return bases(tile, t, k) * centred(t, c); });
         strip.each([&](int c) { along(tile, k, row, c) = amount[c]; });
     }
-    if (left_over.size(0) == 0) return;
-    auto energy = zeros<float>(strip);
-    for (int t = 0; t < frames; ++t) {
-        auto fit = sum(strip, rank, [&](int k, int c) { return bases(tile, t, k) * along(tile, k, row, c); });
-        strip.each([&](int c) { energy[c] += squared(centred(t, c) - fit[c]); });
-    }
-    strip.each([&](int c) { left_over(tile, row, c) = energy[c]; });
-}
-
-DCE_INLINE void cut_variance(Strip<> strip, Out<float, 3> variances, Out<float, 3> left_over, In<float, 2> variance,
-                             In<int, 2> corners, In<float, 1> least) {
-    const int tile = strip.plane, row = strip.row, r = corners(tile, 0) + row, left = corners(tile, 1);
-    strip.each([&](int c) {
-        const float value = larger(variance(r, left + c), least(tile));
-        variances(tile, row, c) = value;
-        left_over(tile, row, c) /= value;
-    });
 }
 
 // The tiles along one axis that reach into the pixels from `first` up to `end`.

@@ -1,4 +1,4 @@
-// Into the refinement's units, and back. dcedenoise/refinement/normalisation.py has the references.
+// Into units of noise, and back. dcedenoise/refinement/normalisation.py has the references, and the reasons.
 #pragma once
 
 #include "../passes/strip.h"
