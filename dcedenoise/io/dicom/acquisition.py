@@ -12,7 +12,6 @@ from dcedenoise.io.dicom.records import MRSettings, Technique
 from dcedenoise.io.messages import printable
 
 _VOLTAGE_STEP = 5  # kV: tubes are set to multiples of this, and some report what they measured
-_SHORTEST_HEARTBEAT = 250  # ms, at 240 beats a minute: a shorter repetition time is set by the sequence
 _GATING = {"CG", "PPG"}  # values of ScanOptions: cardiac and peripheral pulse gating (PS3.3 C.8.3.1)
 # Values of ImageType. The standard's word is LOCALIZER (PS3.3 C.8.2.1.1.1); the others are vendors'.
 _PLANNING_VIEWS = ("LOCALIZER", "SURVIEW", "SCOUT", "TOPOGRAM")
@@ -70,15 +69,16 @@ def mr_settings(dataset: Dataset, groups: FunctionalGroups) -> MRSettings:
         return MRSettings()
     timing = groups["MRTimingAndRelatedParametersSequence"]
     b_value = groups["MRDiffusionSequence"].get("DiffusionBValue")
-    settings = MRSettings(number(timing, "FlipAngle", 0), b_value if isinstance(b_value, float) else 0)
-    repetition_time = number(timing, "RepetitionTime", 0)
-    if _may_be_gated(dataset, groups):  # then the inversion time and a long repetition time vary with the heartbeat
-        return settings._replace(repetition_time=repetition_time if repetition_time < _SHORTEST_HEARTBEAT else 0)
-    return settings._replace(repetition_time=repetition_time, inversion_time=number(dataset, "InversionTime", 0))
+    return MRSettings(
+        number(timing, "FlipAngle", 0),
+        b_value if isinstance(b_value, float) else 0,
+        number(timing, "RepetitionTime", 0),
+        number(dataset, "InversionTime", 0),
+    )
 
 
-def _may_be_gated(dataset: Dataset, groups: FunctionalGroups) -> bool:
-    """A TriggerTime of 0 decides nothing: gated scans start with it, and some others have it in every image."""
+def shows_gating(dataset: Dataset, groups: FunctionalGroups) -> bool:
+    """A TriggerTime of 0 shows nothing: gated scans start with it, and some others have it in every image."""
     return (
         bool(number(dataset, "TriggerTime", 0))
         or not _GATING.isdisjoint(re.split(r"\W+", text(dataset, "ScanOptions")))

@@ -30,6 +30,8 @@ class Group(NamedTuple):
 
 def group(frames: list[Frame], *, join_doubtful: bool) -> Iterator[Group]:
     """Split by kind, plane, copy and series; join the series that may be time points; separate the acquisitions."""
+    for series in _split(frames, _series):  # before a stray is parted from the images that show its gating
+        separation.ignore_heartbeat(series)
     for of_kind in _split(frames, _kind):
         for parallel in _split_planes(of_kind):
             for copy in _split_copies(parallel, 0):

@@ -182,7 +182,8 @@ class HeaderReader:
             times = clock.frame_readings(readings, content, frame_times[place])
             kind, plane = self._share(kind), self._share(plane)
             settings = self._share(acquisition.mr_settings(dataset, groups))
-            frames.append(Frame(file, place, kind, plane, settings, position, slope, intercept, times))
+            gated = kind.modality == "MR" and acquisition.shows_gating(dataset, groups)
+            frames.append(Frame(file, place, kind, plane, settings, gated, position, slope, intercept, times))
         if not frames:
             raise NotAnImageError("a localizer")
         return frames

@@ -106,6 +106,7 @@ class Frame:
     kind: Kind
     plane: ImagePlane
     settings: MRSettings
+    gated: bool  # whether this image shows that its scan followed the heartbeat
     position: tuple[float, ...] | None
     slope: float
     intercept: float

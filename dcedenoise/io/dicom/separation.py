@@ -17,6 +17,7 @@ from dcedenoise.io.dicom.records import Frame, MRSettings
 # A setting this many times the next lower one is another setting. Scanners trim the flip angle to limit heating, and
 # triggering stretches the times.
 _SETTING_RATIOS = MRSettings(flip_angle=1.1, b_value=1.1, repetition_time=1.5, inversion_time=1.2)
+_SHORTEST_HEARTBEAT = 250  # ms, at 240 beats a minute: a shorter repetition time is set by the sequence
 _LEAST_PAUSE = 1.0  # seconds between two passes: the table must reverse
 _PAUSE_RATIO = 3  # and so many times the usual step from slice to slice
 _LEAST_INTERLEAVED = 2  # slices; neighbouring slabs of one scan may overlap by one
@@ -28,10 +29,21 @@ _MOST_COVERAGES = 16  # no protocol has more ranges in one series, and each is c
 
 def split_passes(frames: list[Frame]) -> list[list[Frame]]:
     """Split by MR settings, and then into the passes that cover different slices."""
+    ignore_heartbeat(frames)
     parts = [frames]
     for split in (_by_settings, _by_offset, _by_coverage):
         parts = [piece for part in parts for piece in split(part)]
     return parts
+
+
+def ignore_heartbeat(frames: list[Frame]) -> None:
+    """If any of one scan's images shows gating, clears the settings that vary with the heartbeat in all of them."""
+    if any(frame.gated for frame in frames):
+        for frame in frames:
+            repetition_time = frame.settings.repetition_time
+            frame.settings = frame.settings._replace(
+                repetition_time=repetition_time if repetition_time < _SHORTEST_HEARTBEAT else 0, inversion_time=0
+            )
 
 
 def split_runs(frames: list[Frame]) -> list[list[Frame]]:

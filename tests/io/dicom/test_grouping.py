@@ -102,6 +102,7 @@ def test_part_of_a_volume_at_another_voltage_is_named_as_the_cause(tmp_path):
         lambda t, z: {"Modality": "MR", "FlipAngle": 15 - 0.2 * t, "InversionTime": 100 + 200 * z},
         lambda t, z: {"Modality": "MR", "TriggerTime": 300, "RepetitionTime": 1600 if t == 2 else 800},
         lambda t, z: {"Modality": "MR", "TriggerTime": 1470 * t, "RepetitionTime": 2.3},
+        lambda t, z: {"Modality": "MR", "TriggerTime": 1470 * t, "RepetitionTime": 1470, "InversionTime": 120},
         lambda t, z: {"Modality": "MR", "TriggerTime": 800 * t, "ScanOptions": ["FS", "CG"], "InversionTime": 100},
         lambda t, z: {"Modality": "MR", "TriggerTime": 0, "ScanOptions": "PPG", "RepetitionTime": 800 * (1 + t % 2)},
         lambda t, z: {"ImageType": ["DERIVED", "SECONDARY", "AXIAL"]},
