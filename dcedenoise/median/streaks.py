@@ -22,9 +22,7 @@ _FEWEST_CELLS = 400  # that are steady; with fewer, chance would pass for streak
 _STEADY = 3.0  # times the typical cell's variance over time, above which a cell holds a vessel or moving bone
 _NEIGHBOURS = 6  # frames that predict a frame in the search
 _STREAKED = 1.8  # times the typical frame's error of prediction; clean frames stay below 1.5
-_DISPLACED = (
-    0.15  # of the contrast at strong edges: a frame that differs so much there has jerked, and is left as it is
-)
+_DISPLACED = 0.15  # of the contrast at strong edges: a frame that differs so much there has jerked, and is kept
 _STRONG_EDGE = 10.0  # noise deviations between adjacent cells
 _MEASURED_BEYOND = 2.5  # noise deviations of doubt in a prediction, beyond which the measured sample has a say
 

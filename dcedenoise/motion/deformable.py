@@ -35,7 +35,7 @@ _FIRST_MODES, _LATER_MODES = 8, 2  # that such a step adds, on the coarsest leve
 _NEW_MODE_CELLS = 4  # to a side: the gradient is averaged over these, so that noise starts no mode
 _SMOOTHING = 0.7  # cells, after each step: at a sharp edge, single cells would else overshoot more and more
 _FIRST_SIZE = 0.25  # of a cell: the displacement that a new mode is expected to have
-_FAINTEST = 0.005  # of a cell: a mode that moves less is dropped
+_FAINTEST = 0.02  # of a cell: a mode that moves less is dropped, since enhancement alone can suggest as much
 _LENGTH_MM = 5.0  # over which a weak mode's displacement is expected to change by its own size
 _MOST_STRAIN = 0.2  # expected of a mode, however far it moves: organs move much more than they stretch
 _ENHANCEMENT_CURVES = 8  # candidates: arteries, veins, a few tissues, and whatever motion is left
@@ -52,33 +52,42 @@ def align(
     first = levels[0]
     frames = len(first.frames)
     modes = Modes(np.zeros((frames, 0)), np.zeros((0, 3, *first.shape), np.float32), first.origin, first.spacing)
+    breathing = np.zeros((frames, frames))
     fitting, unfolding = progress.parts(_SHARES_OF_TIME)
     for level, part in fitting.split(levels, [level.frames.size for level in levels]):
         modes = modes.on(level)
         for step, within in part.split(range(_FINEST_STEPS if level is levels[-1] else _COARSE_STEPS)):
             new_modes = 0 if step >= _STEPS_WITH_NEW_MODES else _FIRST_MODES if level is first else _LATER_MODES
-            left = _step(device, level, modes, new_modes, axes, within)
+            left, breathing = _step(device, level, modes, breathing, new_modes, axes, within)
             modes.courses -= modes.courses[reference]
     unfold(device, modes, unfolding)
     return modes, left
 
 
 def _step(
-    device: Device, level: Level, modes: Modes, new_modes: int, axes: np.ndarray, progress: ProgressSpan
-) -> np.ndarray:
-    """Improves the modes, and returns the mismatch that they had left."""
+    device: Device,
+    level: Level,
+    modes: Modes,
+    breathing: np.ndarray,
+    new_modes: int,
+    axes: np.ndarray,
+    progress: ProgressSpan,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Improves the modes. Returns the mismatch that they had left, and `breathing` for the next step."""
     warp = modes.warp(device)
-    found = mismatch.measure(device, level, warp)
-    discount = _enhancement_discount(device, found)
+    found = mismatch.measure(device, level, warp, breathing)
+    enhancement = _enhancement(device, found)
+    # An error in predicting enhancement repeats in every frame, so it does not shrink with their number as noise does.
+    discount = np.eye(len(enhancement)) - (1 - min(len(enhancement) ** -0.5, _MOST_ENHANCEMENT_WEIGHT)) * enhancement
     _update_coefficients(device, modes, warp.patterns, found)
     importance = _importance(device, found)
-    sizes = _to_principal_components(modes, importance.sum(axis=0).ravel(), level.cell_mm)
+    sizes = _to_principal_components(modes, importance, level.cell_mm)
     added = _add_modes(device, modes, found, discount, new_modes)
     sizes = np.append(sizes, [_FIRST_SIZE * level.cell_mm * np.sqrt(len(discount))] * added)
     if len(sizes):
         _update_patterns(device, modes, found, discount, sizes, axes, progress)
         _penalise_through_plane(modes, importance, level.cell_mm)
-    return found.left
+    return found.left, _breathing(modes, importance, enhancement, level.cell_mm)
 
 
 def _importance(device: Device, found: Mismatch) -> np.ndarray:
@@ -96,22 +105,34 @@ def _penalise_through_plane(modes: Modes, importance: np.ndarray, cell_mm: float
     modes.patterns[:, 0] -= (translations * penalty / (penalty + evidence))[:, None, None, None]
 
 
-def _enhancement_discount(device: Device, found: Mismatch) -> np.ndarray:
-    """A (T, T) matrix that scales down the part of a curve in time that looks like enhancement.
-
-    Enhancement is taken to be the smooth principal components of what the local regression explained. An error in
-    predicting it repeats in every frame, so unlike noise it does not shrink with the root of their number.
-    """
-    frames = len(found.explained)
-    along = min(frames**-0.5, _MOST_ENHANCEMENT_WEIGHT)
+def _enhancement(device: Device, found: Mismatch) -> np.ndarray:
+    """The (T, T) projection onto the smooth principal components of the aligned frames."""
+    frames = len(found.aligned)
     if frames <= _ENHANCEMENT_CURVES:  # then enhancement may follow any curve in time
-        return along * np.eye(frames)
-    products = gram_matrix(device, subsampled(device, found.explained, _ENHANCEMENT_STRIDE))
+        return np.eye(frames)
+    some = subsampled(device, found.aligned, _ENHANCEMENT_STRIDE)
+    products = gram_matrix(device, combined(device, np.eye(frames) - 1 / frames, some[:, None])[:, 0])
     strongest = np.linalg.eigh(products)[1][:, -_ENHANCEMENT_CURVES:]
     successive = strongest[1:].T @ strongest[:-1]
     smoothness, eigenvectors = np.linalg.eigh((successive + successive.T) / 2)
-    enhancement = strongest @ eigenvectors[:, smoothness > _SMOOTH]
-    return np.eye(frames) - (1 - along) * enhancement @ enhancement.T
+    curves = strongest @ eigenvectors[:, smoothness > _SMOOTH]
+    return curves @ curves.T
+
+
+def _breathing(modes: Modes, importance: np.ndarray, enhancement: np.ndarray, cell_mm: float) -> np.ndarray:
+    """A (T, T) Wiener filter that passes the curves in time of the motion that is large and unlike enhancement."""
+    frames = len(modes.courses)
+    coefficients = modes.courses - modes.courses.mean(axis=0)
+    coefficients -= enhancement @ coefficients
+    covariance = coefficients @ _overlap(modes, importance) @ coefficients.T / frames
+    return np.linalg.solve(covariance + (_FIRST_SIZE * cell_mm) ** 2 * np.eye(frames), covariance)
+
+
+def _overlap(modes: Modes, importance: np.ndarray) -> np.ndarray:
+    """The inner product of each two patterns, in square millimetres, over the cells whose motion the data fix."""
+    weights = importance.sum(axis=0).ravel()
+    flat = modes.patterns.reshape(len(modes.patterns), 3, weights.size)
+    return np.tensordot(flat * weights, flat, ((1, 2), (1, 2)))
 
 
 def _update_coefficients(device: Device, modes: Modes, patterns: Array, found: Mismatch) -> None:
@@ -133,9 +154,7 @@ def _to_principal_components(modes: Modes, importance: np.ndarray, cell_mm: floa
         return np.zeros(0)
     frames = len(modes.courses)
     coefficients, triangle = np.linalg.qr(modes.courses - modes.courses.mean(axis=0))
-    flat = modes.patterns.reshape(len(triangle), 3, -1)
-    overlap = np.tensordot(flat * importance, flat, ((1, 2), (1, 2)))
-    energies, eigenvectors = np.linalg.eigh(triangle @ overlap @ triangle.T)
+    energies, eigenvectors = np.linalg.eigh(triangle @ _overlap(modes, importance) @ triangle.T)
     kept = energies > frames * (_FAINTEST * cell_mm) ** 2
     modes.courses = coefficients @ eigenvectors[:, kept]
     modes.patterns = np.tensordot((eigenvectors[:, kept].T @ triangle).astype(np.float32), modes.patterns, 1)

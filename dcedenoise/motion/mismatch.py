@@ -2,6 +2,7 @@
 
 The template is the mean of the aligned frames. In every small window, a frame is fitted by linear regression on the
 template, as in local correlation. That fit follows an organ that brightens, but not an edge that has moved.
+It also follows a wide, soft edge that has moved, so it is not shown what changes in step with known breathing.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from dcedenoise.motion.warp import Warp, align_frames
 
 _WINDOW = 5  # cells to a side
 _NOISE_ROWS = 3  # every third row is enough to measure the noise
-_PRECISION = 0.1  # of a cell: no edge, however strong, is located more precisely
+_PRECISION = 0.25  # of a cell: no edge, however strong, is located more precisely
 _MOST_GAIN = 2.0  # of a frame's local contrast over the template's
 _BEYOND_NOISE = 1.5  # times the noise's variance: a window's residual variance above this is systematic
 _SHARED_ERROR = 2.0  # the extra weight of that systematic part, since overlapping windows share it
@@ -31,26 +32,35 @@ class Mismatch(NamedTuple):
     gradient: Array  # (3, Z, H, W), per millimetre
     weight: Array  # (T, Z, H, W): gain² over the residual's variance
     weighted_residual: Array  # (T, Z, H, W): −gain × residual over that variance
-    explained: Array  # (T, Z, H, W): the frame's difference from the template, as predicted
+    aligned: Array  # (T, Z, H, W): the frames
     left: np.ndarray  # (T,): the share of each frame's edges that the template does not match
 
 
-def measure(device: Device, level: Level, warp: Warp, precision: float = _PRECISION) -> Mismatch:
-    """The mismatch of the frames when they are aligned by `warp`."""
+def measure(device: Device, level: Level, warp: Warp, breathing: np.ndarray | None = None) -> Mismatch:
+    """The mismatch of the frames when they are aligned by `warp`.
+
+    `breathing`, (T, T), takes the part of a curve in time that is known to be motion. All of that part is residual.
+    """
     count, slices, _, columns = shape = level.frames.shape
     aligned, seen = device.empty(shape), device.empty(shape, bool)
     align_frames(device, aligned, seen, level.frames, level.seen, level.grid, *warp)
     noise = _noise_variance(device, aligned, seen)
     template = _Template(device, level, aligned, seen, noise)
-    gradient, _, steepness = template.regress(template.gradient())
-    imprecision = combined(device, (precision * level.spacing[None]) ** 2, as_images(steepness)).reshape(level.shape)
+    gradients, steady, fitted = template.gradient(), None, None
+    if breathing is not None:
+        steady = combined(device, np.eye(count) - breathing, as_images(aligned)).reshape(shape)
+        # As far as the regression is blind to motion, it takes nothing from the gradient either.
+        share = 1 - np.linalg.norm(breathing, 2)
+        fitted = combined(device, share * np.eye(2), as_images(gradients)).reshape(gradients.shape)
+    gradient, _, steepness = template.regress(gradients, fitted)
+    imprecision = combined(device, (_PRECISION * level.spacing[None]) ** 2, as_images(steepness)).reshape(level.shape)
     weight, weighted_residual = device.empty(shape), device.empty(shape)
     edges = device.empty((count, slices, 2, columns))
     for some in batches(device, shape):
-        pairs = template.differences(aligned[some], seen[some])
-        results = edges[some], weight[some], weighted_residual[some], aligned[some]
-        fit = template.regress(pairs)
-        weigh_frames(device, *results, pairs[0], seen[some], *fit, template.window, imprecision, noise)
+        pairs = template.differences(aligned[some])
+        results = edges[some], weight[some], weighted_residual[some]
+        fit = template.regress(pairs, None if steady is None else template.differences(steady[some]))
+        weigh_frames(device, *results, seen[some], *fit, template.window, imprecision, noise)
     unmatched, own = device.get(summed(device, edges.reshape(count, slices, -1), 2 * count)).reshape(count, 2).T
     return Mismatch(gradient, weight, weighted_residual, aligned, unmatched / np.maximum(own, 1e-9))
 
@@ -72,15 +82,18 @@ class _Template:
         take_gradient(self._device, pairs, self._image, self._grid)
         return pairs
 
-    def differences(self, frames: Array, seen: Array) -> Array:
-        """These frames less the template, as a pair; 0 where they were not seen."""
+    def differences(self, frames: Array) -> Array:
+        """These frames less the template, as a pair."""
         pairs = self._device.empty((2, *frames.shape))
-        take_differences(self._device, pairs, frames, seen, self._image)
+        take_differences(self._device, pairs, frames, self._image)
         return pairs
 
-    def regress(self, pairs: Array) -> tuple[Array, Array, Array]:
-        """Regresses the volumes on the template in each window: the residual, the slope and the residual variance."""
-        device, means = self._device, window_means(self._device, pairs, self._size)
+    def regress(self, pairs: Array, fitted: Array | None = None) -> tuple[Array, Array, Array]:
+        """Regresses the volumes on the template in each window: the residual, the slope and the residual variance.
+
+        With `fitted`, the line is fitted to those pairs, and then taken from the volumes.
+        """
+        device, means = self._device, window_means(self._device, pairs if fitted is None else fitted, self._size)
         residual, slope, square = (device.empty(pairs.shape[1:]) for _ in range(3))
         fit_lines(device, residual, slope, square, pairs[0], means, self._image, self.window, self._noise)
         return residual, slope, window_means(device, square, self._size)
@@ -114,10 +127,11 @@ def take_noise_steps(squares: Array, steps: Array, frames: Array, seen: Array, e
 
 @device_pass("motion/mismatch.h", over=(1, 2, 3))
 def average_frames(powers: Array, frames: Array, seen: Array) -> None:
-    """The mean of the frames that saw each cell, or else of all; and its square."""
+    """The mean of the frames that saw each cell, or else of all; and its square. The mean replaces unseen samples."""
     present = seen.sum(axis=0, dtype=np.float32)
     powers[0] = np.where(present > 0, sum(frames * seen) / present, sum(frames) / len(frames))
     powers[1] = powers[0] ** 2
+    frames[...] = np.where(seen, frames, powers[0])
 
 
 @device_pass("motion/mismatch.h", over=(2, 3, 4))
@@ -128,8 +142,8 @@ def take_gradient(pairs: Array, image: Array, grid: Array) -> None:
 
 
 @device_pass("motion/mismatch.h", over=(2, 3, 4))
-def take_differences(pairs: Array, frames: Array, seen: Array, image: Array) -> None:
-    pairs[0] = (frames - image) * seen
+def take_differences(pairs: Array, frames: Array, image: Array) -> None:
+    pairs[0] = frames - image
     pairs[1] = pairs[0] * image
 
 
@@ -155,8 +169,6 @@ def weigh_frames(
     edges: Array,
     weight: Array,
     weighted_residual: Array,
-    explained: Array,
-    difference: Array,
     seen: Array,
     residual: Array,
     slope: Array,
@@ -173,7 +185,7 @@ def weigh_frames(
     gain = np.clip(1 + slope, 0, most_gain)
     systematic = np.maximum(variance - beyond_noise * noise, 0)
     scale = gain * seen / (noise + imprecision + variance + shared_error * systematic)
-    weight[...], weighted_residual[...], explained[...] = scale * gain, -scale * residual, difference - residual
+    weight[...], weighted_residual[...] = scale * gain, -scale * residual
     # By the frame's own edges: before the contrast, it rightly lacks many of the template's.
     own = (1 + slope) ** 2 * (_template_variance(window, noise) - noise) + systematic
     counted = seen / (own + plain_edge * plain_edge * noise)

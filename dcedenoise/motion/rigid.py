@@ -20,7 +20,6 @@ from dcedenoise.motion.warp import Warp, grid_of
 
 _MOST_STEPS = (4, 12)  # on the finest level, and on the others
 _SETTLED = 0.01  # of a cell
-_PRECISION = 0.25  # of a cell, for one edge: the skull may outweigh the brain, which moves with it
 _DAMPING = 1e-4  # of the Hessian's trace: leaves alone what the anatomy does not show, such as a cylinder's spin
 _LEVER_MM = 50.0  # a rotation is measured by how far it moves a point at this distance
 _THROUGH_SLICES = np.array([1, 0, 0, 0, 1, 1])  # of the three translations and three rotations
@@ -66,7 +65,7 @@ def _steps(
     device: Device, level: Level, poses: Poses, centre: np.ndarray, patient: Array, free: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each frame's Gauss-Newton step in translation and rotation, (T, 6), and its mismatch before the step."""
-    found = mismatch.measure(device, level, poses.warp(device), _PRECISION)
+    found = mismatch.measure(device, level, poses.warp(device))
     jacobian = device.empty((len(free), *level.shape))
     levers = grid_of((level.origin - centre) / _LEVER_MM, level.spacing / _LEVER_MM)
     rigid_jacobian(device, jacobian, found.gradient, patient, levers, free)

@@ -28,7 +28,7 @@ _STILL = 0.02  # of a pixel: a frame that moves less keeps its samples
 _SMALLEST_SIDE = 16  # pixels; a smaller image holds too few edges
 _FAILED = (0.25, 2.0)  # a frame's unmatched share of edges must exceed this, and this many times the typical frame's
 _SHARES_OF_TIME = (1, 1, 10, 6)  # of copying, shrinking, measuring and resampling, in a usual scan
-_BYTES_OF_A_SMALL_SAMPLE = 100  # all levels, their mismatch, a batch's windows, and up to one mode for each frame
+_BYTES_OF_A_SMALL_SAMPLE = 104  # all levels, their mismatch, a batch's windows, and up to one mode for each frame
 _BYTES_OF_A_VOXEL = 40  # two frames with their holes, and the result
 _MOST_CELLS = 50_000  # that are compared in choosing the reference
 

@@ -20,9 +20,7 @@ from dcedenoise.refinement.grid import Grid
 # Noise deviations, over a whole curve, of the enhancement that gets half of its fine detail back: a faint vessel's.
 _VESSEL = 4.0
 _SIGNIFICANT = 2.0  # standard errors, at which a voxel's fine detail of the anatomy is kept by half
-_BEYOND_NOISE = (
-    2.0  # noise variances; fine detail that varies so much from frame to frame is all kept, as at moving bone
-)
+_BEYOND_NOISE = 2.0  # noise variances; fine detail that varies so much in time is all kept, as at moving bone
 
 
 class BinningStage:

@@ -21,7 +21,7 @@ DCE_INLINE void take_noise_steps(Strip<> strip, Out<float, 3> squares, Out<float
     }
 }
 
-DCE_INLINE void average_frames(Strip<> strip, Out<float, 4> powers, In<float, 4> frames, In<unsigned char, 4> seen) {
+DCE_INLINE void average_frames(Strip<> strip, Out<float, 4> powers, Out<float, 4> frames, In<unsigned char, 4> seen) {
     const int z = strip.plane, row = strip.row, count = frames.size(0);
     auto of_all = zeros<float>(strip), of_seen = zeros<float>(strip), present = zeros<float>(strip);
     for (int t = 0; t < count; ++t) {
@@ -37,6 +37,12 @@ DCE_INLINE void average_frames(Strip<> strip, Out<float, 4> powers, In<float, 4>
         powers(0, z, row, c) = mean;
         powers(1, z, row, c) = squared(mean);
     });
+    for (int t = 0; t < count; ++t) {
+        strip.each([&](int c) {
+            const float own = frames(t, z, row, c), mean = powers(0, z, row, c);
+            frames(t, z, row, c) = seen(t, z, row, c) ? own : mean;
+        });
+    }
 }
 
 DCE_INLINE void take_gradient(Strip<> strip, Out<float, 5> pairs, In<float, 3> image, In<float, 2> grid) {
@@ -54,12 +60,11 @@ DCE_INLINE void take_gradient(Strip<> strip, Out<float, 5> pairs, In<float, 3> i
     along(2, [&](int c) { return c; }, [&](int j, int) { return image(z, row, j); });
 }
 
-DCE_INLINE void take_differences(Strip<> strip, Out<float, 5> pairs, In<float, 4> frames, In<unsigned char, 4> seen,
-                                 In<float, 3> image) {
+DCE_INLINE void take_differences(Strip<> strip, Out<float, 5> pairs, In<float, 4> frames, In<float, 3> image) {
     const int z = strip.plane, row = strip.row;
     for (int t = 0; t < frames.size(0); ++t) {
         strip.each([&](int c) {
-            const float difference = (frames(t, z, row, c) - image(z, row, c)) * seen(t, z, row, c);
+            const float difference = frames(t, z, row, c) - image(z, row, c);
             pairs(0, t, z, row, c) = difference;
             pairs(1, t, z, row, c) = difference * image(z, row, c);
         });
@@ -88,10 +93,9 @@ DCE_INLINE void fit_lines(Strip<> strip, Out<float, 4> residual, Out<float, 4> s
 }
 
 DCE_INLINE void weigh_frames(Strip<> strip, Out<float, 4> edges, Out<float, 4> weight, Out<float, 4> weighted_residual,
-                             Out<float, 4> explained, In<float, 4> difference, In<unsigned char, 4> seen,
-                             In<float, 4> residual, In<float, 4> slope, In<float, 4> variance, In<float, 4> window,
-                             In<float, 3> imprecision, float noise, float most_gain, float beyond_noise,
-                             float shared_error, float plain_edge) {
+                             In<unsigned char, 4> seen, In<float, 4> residual, In<float, 4> slope,
+                             In<float, 4> variance, In<float, 4> window, In<float, 3> imprecision, float noise,
+                             float most_gain, float beyond_noise, float shared_error, float plain_edge) {
     const int t = strip.plane, z = strip.row;
     strip.each([&](int c) { edges(t, z, 0, c) = edges(t, z, 1, c) = 0; });
     for (int row = 0; row < seen.size(2); ++row) {
@@ -104,7 +108,6 @@ DCE_INLINE void weigh_frames(Strip<> strip, Out<float, 4> edges, Out<float, 4> w
             const float scale = gain * present[c] / total_variance, rest = residual(t, z, row, c);
             weight(t, z, row, c) = scale * gain;
             weighted_residual(t, z, row, c) = -scale * rest;
-            explained(t, z, row, c) = difference(t, z, row, c) - rest;
             const float own = squared(contrast) * (template_variance(window, z, row, c, noise) - noise) + systematic;
             const float counted = present[c] / (own + squared(plain_edge) * noise);
             edges(t, z, 0, c) += counted * (gain > 0 ? systematic : own);

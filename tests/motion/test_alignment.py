@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import dcedenoise
 from dcedenoise import phantom
@@ -54,6 +55,13 @@ def test_organs_slide_inside_a_wall_that_stays():
     assert min(volume_change(found.motion.displacement(t), np.array(SPACING)).min() for t in range(FRAMES)) > 0
 
 
+def test_real_kidneys_shake_less_than_after_groupwise_elastix(shared_data):
+    frames = dcedenoise.read(shared_data / "mr-renal-breathing").data[:, 0, ::2, ::2]
+    aligned = dcedenoise.register(frames, motion="deformable", spacing=(1.45, 1.45)).image
+    kidneys = ndimage.gaussian_filter(aligned, (0, 1.5, 1.5))[:, 70:170, 55:205]
+    assert rmse(np.diff(kidneys, 2, axis=0), 0) < 55
+
+
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("pixel", [0.4, 0.5, 1.0])
 def test_small_pixels_are_aligned_too(model, pixel):
@@ -68,7 +76,7 @@ def test_small_pixels_are_aligned_too(model, pixel):
     motion = dcedenoise.register(data, motion=model, reference=0, spacing=spacing).motion
     organs = np.hypot(*(places[1:] - bodies.CENTRE)) < 15
     worst = max(rmse(motion.displacement(t)[1], 4 * BREATH[t], organs) for t in frames)
-    assert worst < {"rigid": 0.1, "deformable": 1.1}[model]
+    assert worst < {"rigid": 0.1, "deformable": 0.3}[model]
 
 
 @pytest.mark.parametrize(("side", "pixel", "factor"), [(240, 0.4, 2), (192, 0.5, 2), (256, 1.0, 1), (128, 0.2, 2)])

@@ -25,7 +25,7 @@ def run_passes(device, shape=(4, 3, 11, 13), modes=2):
     seen = rng.random(shape) < 0.9
     seen[1] = seen[..., 4:7, 4:7] = False
     level = Level(random(*shape, scale=100), device.put(seen), SPACING, SPACING / 2)
-    found = mismatch.measure(device, level, warp)
+    found = mismatch.measure(device, level, warp, rng.normal(0, 0.2, (frames, frames)))
     results = found._asdict() | _fitting(device, level, warp, found, random) | _whole_frames(device, level, warp, rng)
     return {name: array if isinstance(array, np.ndarray) else device.get(array) for name, array in results.items()}
 
@@ -44,7 +44,7 @@ def _fitting(device, level, warp, found, random):
     gauss_newton.update_residuals(device, found.weighted_residual, found.weight, warp.coefficients, of_modes)
     results["pooled"] = device.empty((frames, 3, slices, -(-rows // 4), -(-columns // 4)))
     gauss_newton.pool_gradients(device, results["pooled"], found.weighted_residual, found.gradient, 4)
-    results["products"] = cells.gram_matrix(device, cells.subsampled(device, found.explained, 3))
+    results["products"] = cells.gram_matrix(device, cells.subsampled(device, found.aligned, 3))
 
     diffusivity = np.ones((3, *level.shape), np.float32)
     diffusivity[0, -1] = diffusivity[1, :, -1] = diffusivity[2, ..., -1] = 0
