@@ -9,8 +9,7 @@ from warnings import warn
 import numpy as np
 
 from dcedenoise.analysis.perfusion.maps import Perfusion
-from dcedenoise.analysis.perfusion.models import unit_of
-from dcedenoise.analysis.perfusion.settings import USUAL, Settings
+from dcedenoise.analysis.perfusion.settings import USUAL, Settings, unit_of
 from dcedenoise.core.axes import Axes, take
 from dcedenoise.core.errors import QualityWarning
 from dcedenoise.core.inputs import CheckedInput
@@ -26,6 +25,7 @@ def perfusion(
     data: Result | Series | np.ndarray,
     *,
     model: str = USUAL.model,
+    residue: float | str | None = USUAL.residue,
     times: float | Sequence[float] | np.ndarray | None = USUAL.times,
     spacing: Sequence[float] | None = DEFAULTS.spacing,
     artery: Any = USUAL.artery,
@@ -41,21 +41,27 @@ def perfusion(
 ) -> Perfusion:
     """Make perfusion maps from a CT series. It finds the baseline, the artery and a vein by itself.
 
-    It does not denoise: give it the result of `denoise(series, refine=True)`. No map has been validated on patients.
+    It neither denoises nor corrects motion: give it the result of `denoise(series, refine=True)`, with `motion` if the
+    patient moved. No map has been validated on patients.
 
     Args:
         data: A result of `denoise`, a series, or an array (T, H, W) or (T, Z, H, W) in HU.
-        model: "deconvolution" gives flow, volume, transit, time_to_peak, tmax and delay in true units, whatever the
+        model: "deconvolution" gives flow, volume, transit, time_to_peak, tmax and delay, whatever the
             delay. "svd" is the block-circulant method of the literature, whose flows are too low. For leaky tissue:
             "patlak" (ktrans, vp), "tofts" (ktrans, ve), "extended-tofts" (all three) or "two-compartment" (flow, ps,
             ve, vp), each with a delay. All give r_squared and fit_error.
+        residue: The shape that "deconvolution" assumes for the residue function: "exponential", "linear", "box", or
+            the order of a gamma distribution of transit times. Noisy curves hardly show it, and flow and transit are
+            only as right as it is; volume and relative flow hardly depend on it. By default the order is 1.5, unless
+            the curves plainly refute that. `settings["residue"]` has the one that was used.
         times: Seconds, if the data bring none: (T,), (T, Z), or the interval between frames.
-        spacing: As in `denoise`. Only `mask="body"` needs it.
+        spacing: As in `denoise`. Give it for an array, so that distances to bone are right.
         artery: A voxel, a mask, a curve in HU with a value for each frame, or (times, values).
         vein: The same. The artery is scaled up to its area, to undo partial volume. False leaves the artery as it is,
             as does giving the artery as a curve.
         baseline: The number of frames before the contrast arrives.
-        mask: Where to fit, as in `denoise`. By default, where the result was denoised, and never in air.
+        mask: Where to fit, as in `denoise`. By default, where the result was denoised, but not in air, bone or the
+            table. A mask that you draw may ask for bone.
         haematocrit: Of the artery, for the models of leaky tissue, which need plasma.
         haematocrit_factor: Multiplies a deconvolution's flow and volume. 0.73 is usual for the brain.
         density: In g/ml. Amounts are divided by it, and so are per gram. 1.04 is usual for the brain.
@@ -64,7 +70,7 @@ def perfusion(
         progress: True for a bar, or a function that is called with the work finished and its total.
 
     Warns:
-        QualityWarning: No vein was found, or the artery is doubtful.
+        QualityWarning: A vessel, the blood volume, a frame or the values' unit is doubtful.
 
     Raises:
         InputError: The data are not CT or have no times, no artery is plausible, or the scan misses the first pass.
@@ -87,6 +93,7 @@ def perfusion(
     options = Options(mask=mask, spacing=spacing, threads=threads)
     settings = Settings(
         model=model,
+        residue=residue,
         times=times,
         artery=_in_order(artery, order),
         vein=_in_order(vein, order),

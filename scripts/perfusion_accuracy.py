@@ -1,15 +1,24 @@
-"""Measure each perfusion map's bias and spread, for docs/perfusion.md. Needs the extra `peers`."""
+"""Measure the perfusion maps' bias, spread and agreement, for docs/perfusion.md. Needs the extra `peers`."""
 
 from __future__ import annotations
 
 import argparse
+from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from compare_peers import print_table
-from comparison import leaky, stroke
+from comparison import grid, leaky, scanning
 
 import dcedenoise
 
+_PROTOCOLS = ((19, 3.0), (24, 2.0), (32, 1.5), (45, 1.0))  # frames, and seconds between them
+_LESIONS = ("penumbra", "core", "small infarcts")
+_FITS: dict[str, tuple[dict[str, Any], tuple[str, ...]]] = {
+    "default": ({}, ("flow", "volume", "transit", "delay", "tmax")),
+    "with the true residue": ({"residue": 3}, ("flow", "transit", "delay")),
+    "svd": ({"model": "svd"}, ("flow", "volume", "transit")),
+}
 _LEAKY_TIMES = np.append(np.arange(0, 60, 1.5), np.arange(60, 301, 15))
 _LEAKY_NOISE_HU = 3.0  # about what `refine` leaves in a tumour
 _DRAWS = 2000
@@ -22,20 +31,47 @@ def cell(found: np.ndarray, truth: np.ndarray | float) -> str:
     return f"{mean:.{digits}f}: {np.nanmean(error):+z.{digits}f} ± {np.nanstd(error):.{digits}f}"
 
 
-def stroke_table() -> None:
-    study = stroke.study(seed=1)
-    result = dcedenoise.denoise(study.noisy, spacing=study.spacing, refine=True)
-    regions = {name: study.regions[name] for name in ("penumbra", "core", "small infarcts")}
-    regions = {"healthy": study.regions["tissue"] & ~np.any(list(regions.values()), axis=0)} | regions
-    # These two have no truth but what the study without noise shows.
-    clean = dcedenoise.perfusion(study.truth, times=study.frame_time, model="svd").maps
-    truths = study.maps | {name: clean[name] for name in ("time_to_peak", "tmax")}
-    rows = []
-    for model in ("deconvolution", "svd"):
-        maps = dcedenoise.perfusion(result, times=study.frame_time, model=model).maps
-        for name in (name for name in truths if name in maps):
-            rows.append([model, name, *(cell(maps[name][at], truths[name][at]) for at in regions.values())])
-    print_table(("model", "map", *regions), rows, labels=2)
+def cohort_table() -> None:
+    """Each region's median, from the chain of the command with no hints. The spread is between the patients."""
+    found: dict[tuple[str, str], list[list[float]]] = defaultdict(list)
+    truths: dict[tuple[str, str], list[list[float]]] = defaultdict(list)
+    for seed, (frames, seconds) in enumerate(2 * _PROTOCOLS, 1):
+        study = scanning.scan(restless=True, frames=frames, frame_time=seconds, seed=seed)
+        result = dcedenoise.denoise(study.noisy, spacing=study.spacing, refine=True, motion="rigid", reference=0)
+        lesions = [study.regions[name] for name in _LESIONS]
+        regions = [study.regions["tissue"] & ~np.any(lesions, axis=0), *lesions]
+        # Tmax has no truth but what the study without noise shows.
+        clean = dcedenoise.perfusion(study.truth, times=seconds, spacing=study.spacing, model="svd").maps
+        for label, (settings, names) in _FITS.items():
+            maps = dcedenoise.perfusion(result, times=seconds, **settings).maps
+            for name in names:
+                for kept, image in ((found, maps[name]), (truths, (clean | study.maps)[name])):
+                    kept[label, name].append([np.nanmedian(image[region]) for region in regions])
+    rows = [[*key, *map(cell, np.transpose(found[key]), np.transpose(truths[key]))] for key in found]
+    print_table(("fit", "map", "healthy", *_LESIONS), rows, labels=2)
+
+
+def grid_table() -> None:
+    """The agreement of each tile's mean with its truth. Each residue is a scan of its own."""
+    truth = {"flow": 60 * grid.VOLUME / grid.TRANSIT, "volume": grid.VOLUME, "transit": grid.TRANSIT}
+    found = defaultdict(list)
+    for residue in grid.RESIDUES:
+        result = dcedenoise.denoise(grid.scan(residue), spacing=grid.SPACING, refine=True)
+        fits: dict[str, dict[str, Any]] = {"default": {}, "with the true residue": {"residue": residue}}
+        for label, settings in (fits | {"svd": {"model": "svd"}}).items():
+            maps = dcedenoise.perfusion(result, times=grid.TIMES, **settings).maps
+            found[label].append([grid.tile_means(maps[name]) for name in truth])
+    rows = [
+        [
+            label,
+            *(
+                f"{grid.agreement(means, right):.2f}"
+                for means, right in zip(np.swapaxes(scans, 0, 1), truth.values(), strict=True)
+            ),
+        ]
+        for label, scans in found.items()
+    ]
+    print_table(("ICC", *truth), rows, labels=1)
 
 
 def leaky_table() -> None:
@@ -50,5 +86,6 @@ def leaky_table() -> None:
 
 if __name__ == "__main__":
     argparse.ArgumentParser(description=__doc__).parse_args()
-    stroke_table()
+    cohort_table()
+    grid_table()
     leaky_table()

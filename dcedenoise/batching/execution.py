@@ -25,6 +25,7 @@ from dcedenoise.core.stages import DenoisedSlice
 from dcedenoise.core.version import __version__
 from dcedenoise.io.messages import printable, refusal
 from dcedenoise.workflow import maps_folder
+from dcedenoise.workflow.auto_motion import settle_motion
 from dcedenoise.workflow.files import denoise_to
 from dcedenoise.workflow.motion_files import length_unit
 from dcedenoise.workflow.perfusion.layout import folder_beside
@@ -69,6 +70,8 @@ def _build(job: Job, built: Path, threads: int, progress: Progress) -> tuple[Rec
         if job.mask:
             marked = job.mask.read(series)
             options, mask = replace(options, mask=marked), Fingerprint(job.mask.stamp, digest_of_array(marked))
+        has_outlines = bool(job.mask and (request.perfusion or request.auto_motion))
+        options, decided = settle_motion(series, options, request.auto_motion, has_outlines=has_outlines)
         perfusion = _perfusion_step(job, series, options)
 
         def watch(done: DenoisedSlice) -> None:
@@ -107,7 +110,9 @@ def _build(job: Job, built: Path, threads: int, progress: Progress) -> tuple[Rec
         seconds=round(time.perf_counter() - started, 2),
         never_grew=report.findings.never_grew,
         warnings=(*report.findings.warnings, *doubts),
-        notes=tuple(dict.fromkeys(map(request.shorten, [*report.notes, *(str(one.message) for one in caught)]))),
+        notes=tuple(
+            dict.fromkeys(map(request.shorten, [*report.notes, *decided, *(str(one.message) for one in caught)]))
+        ),
     )
     trace = MotionTrace.of(report.motion, length_unit(series, options)) if report.motion else None
     if trace:
@@ -122,7 +127,7 @@ def _build(job: Job, built: Path, threads: int, progress: Progress) -> tuple[Rec
         run=request.run,
         root=str(request.root),
         dcedenoise=__version__,
-        settings=job.settings,
+        settings=job.settings | {"motion": options.motion},
         input=source,
         files=files,
         maps=request.maps,

@@ -21,6 +21,7 @@ from dcedenoise.io.formats import single_file_name
 from dcedenoise.io.masks.choice import Labels
 from dcedenoise.io.messages import printable
 from dcedenoise.io.walk import natural_key
+from dcedenoise.workflow.auto_motion import AutoMotion
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +41,7 @@ class Request:
     label: Labels | None = None
     suffix: str = ""  # of the format to write; "" for each series' own
     perfusion: str | None = None  # the model
+    auto_motion: AutoMotion | None = None
 
     @property
     def stated_options(self) -> Options:
@@ -100,7 +102,13 @@ class Job:
     def settings(self) -> dict[str, Any]:
         """All that shapes the result, as JSON keeps it."""
         conversion = {"format": self.new_suffix} if self.new_suffix else {}
-        return self.reading | self.request.stated_options.settings() | conversion
+        request = self.request
+        motion: dict[str, Any] = {}
+        if request.auto_motion:
+            motion = {"auto_motion": True, "reference": request.auto_motion.reference}
+        elif request.perfusion:  # to tell it from a record of a release that never corrected unasked
+            motion = {"auto_motion": False}
+        return self.reading | request.stated_options.settings() | conversion | motion
 
     @property
     def mask_name(self) -> str | None:

@@ -115,6 +115,14 @@ def _same_method(job: Job, record: Record) -> bool:
     """Compares all options except the reading options and the mask's voxels."""
     then, now = job.request.options.completed(record.settings), job.settings
     changed = {name for name in then.keys() | now.keys() if then.get(name) != now.get(name)}.difference(_READING)
+    changed.discard("auto_motion")
+    if job.request.auto_motion:
+        # Maps of release 6a201e1, which did not look for motion, stay finished.
+        if not then.get("auto_motion", job.request.perfusion and not then["motion"]):
+            return False
+        changed -= {"motion"} if then["motion"] else {"motion", "reference"}
+    elif then.get("auto_motion") and not then["motion"]:
+        changed.discard("reference")
     if "estimator" in changed and Estimator.parse(then["estimator"]) == Estimator.parse(now["estimator"]):
         changed.remove("estimator")
     if "reference" in changed and record.motion and now["reference"] == record.motion.reference:

@@ -24,6 +24,7 @@ from dcedenoise.io.atomic import output_errors
 from dcedenoise.io.masks.choice import Labels
 from dcedenoise.io.messages import printable, refusal
 from dcedenoise.io.walk import natural_key
+from dcedenoise.workflow.auto_motion import AutoMotion
 
 
 def batch(
@@ -59,7 +60,8 @@ def batch(
         force: Redo finished series too. Files that dcedenoise did not write are still never replaced.
         maps: Save each series' maps beside it, in NAME.maps.
         perfusion: True, or a model of `perfusion`, to save each series' perfusion maps beside it, in NAME.perfusion.
-            It turns on `refine`. A series that cannot be mapped is still denoised, and has a `perfusion_problem`.
+            It turns on `refine`, and `motion="auto"` unless you give `motion`: that corrects the series that moved.
+            A series that cannot be mapped is still denoised, and has a `perfusion_problem`.
         format: The suffix of the format to write, such as "nii.gz". By default, each series' own.
         mask: Where each series' mask is. A name, such as "mask.nii.gz", is looked for from the series' folder up to
             the patient's. A path, such as "masks/{patient}.nii.gz", may hold {patient}, {folder} and {name}.
@@ -90,6 +92,7 @@ def batch(
     """
     validation.check_options(workers, scheduler, axes)
     model = validation.model_of(perfusion)
+    auto_motion = AutoMotion.taken_from(options, by_default=bool(model))
     method = validation.method_of(options, mask, model)
     source, destination = validation.check_folders(root, output)
     request = Request(
@@ -106,6 +109,7 @@ def batch(
         label=list(label) if isinstance(label, Iterator) else label,  # every series needs it
         suffix=validation.suffix_of(format),
         perfusion=model,
+        auto_motion=auto_motion,
     )
     jobs, others = discover(request)
     if not jobs and not any(outcome.status == "failed" for outcome in others):

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dcedenoise.analysis.perfusion.models import DEFAULT_MODEL, check_model
+from dcedenoise.analysis.perfusion.settings import DEFAULT_MODEL, check_model
 from dcedenoise.batching import ownership
 from dcedenoise.batching.ledger import Ledger
 from dcedenoise.batching.mask_patterns import MaskPattern

@@ -13,7 +13,7 @@ from typing import Any
 
 from dcedenoise import io
 from dcedenoise.core.errors import InputError
-from dcedenoise.core.options import BODY, DEFAULTS, Declaration, Options
+from dcedenoise.core.options import BODY, DEFAULTS, MOTIONS, Declaration, Options
 from dcedenoise.core.progress import Progress, reporting
 from dcedenoise.core.series import Series
 from dcedenoise.io.formats import list_file_formats, list_inputs, list_output_suffixes
@@ -57,6 +57,12 @@ def add_method_arguments(
             if name == "mask":
                 add_label_argument(group)
     return flags
+
+
+def offer_auto_motion(flag: argparse.Action, default: str) -> None:
+    """For the commands that make maps. Without the flag, `args` has no `motion`."""
+    flag.choices, flag.default = ("auto", "none", *MOTIONS), argparse.SUPPRESS
+    flag.help = f"auto corrects motion if there is any: rigid for a head, and else deformable (default: {default})"
 
 
 def add_label_argument(group: argparse._ArgumentGroup) -> None:
@@ -125,9 +131,9 @@ def open_input(args: argparse.Namespace) -> Series:
     return io.open_series(args.input, series=args.series, **reading_from(args))
 
 
-def options_from(args: argparse.Namespace, series: Series) -> Options:
+def options_from(args: argparse.Namespace, series: Series, given: dict[str, Any] | None = None) -> Options:
     """The method's options, with any mask or noise map read and lined up with the series."""
-    given = method_from(args)
+    given = method_from(args) if given is None else given
     files = {name: given.pop(name) for name in ("mask", "sigma") if isinstance(given[name], Path)}
     if args.label and "mask" not in files:
         raise InputError("--label chooses among the labels of a mask's file. Give --mask FILE, or leave it out.")

@@ -7,7 +7,7 @@ import sys
 from functools import partial
 from typing import TYPE_CHECKING
 
-from dcedenoise.analysis.perfusion.models import DEFAULT_MODEL, MODELS
+from dcedenoise.analysis.perfusion.settings import DEFAULT_MODEL, MODELS
 from dcedenoise.cli import arguments
 from dcedenoise.cli.terminal import tell
 from dcedenoise.core.options import BODY
@@ -46,7 +46,8 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     )
     parallel.add_argument("--scheduler", metavar="ADDRESS", help="run on a Dask cluster that shares the file system")
     arguments.add_reading_arguments(parser)
-    arguments.add_method_arguments(parser, files=False)
+    flags = arguments.add_method_arguments(parser, files=False)
+    arguments.offer_auto_motion(flags["motion"], "auto with --perfusion, and else none")
     masks = parser.add_argument_group("masks")
     masks.add_argument(
         "--mask",

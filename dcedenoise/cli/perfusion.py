@@ -8,8 +8,7 @@ import time
 from dataclasses import fields
 from pathlib import Path
 
-from dcedenoise.analysis.perfusion.models import MODELS
-from dcedenoise.analysis.perfusion.settings import USUAL, Settings
+from dcedenoise.analysis.perfusion.settings import MODELS, RESIDUES, USUAL, USUAL_RESIDUE, Settings
 from dcedenoise.cli import arguments, summary
 from dcedenoise.core.options import BODY, Options
 from dcedenoise.io.messages import by
@@ -27,10 +26,11 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     parser = subparsers.add_parser(
         "perfusion",
         help="make perfusion maps of one CT series",
-        description="Denoise one CT series, find its baseline, an artery and a vein, and write perfusion maps "
-        "with their curves, settings and a figure. dcedenoise's own output is not denoised again. "
+        description="Correct any motion in one CT series, denoise it, find its baseline, an artery and a vein, "
+        "and write perfusion maps with their curves, settings and a figure. "
+        "dcedenoise's own output is not denoised again. "
         "For research: no map has been validated on patients.",
-        epilog="Example: dcedenoise perfusion patient/ maps/ --motion rigid",
+        epilog="Example: dcedenoise perfusion patient/ maps/",
     )
     arguments.add_input_arguments(parser)
     _add_settings(parser.add_argument_group("perfusion"))
@@ -39,6 +39,7 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     output.add_argument("--dicom", action="store_true", help="write DICOM Parametric Maps instead of NIfTI")
     flags = arguments.add_method_arguments(parser, only=Options.declarations().keys() - {"refine"})
     flags["mask"].help = f"fit only where this file is not 0; or {BODY}. The vessels may lie outside it"
+    arguments.offer_auto_motion(flags["motion"], "auto")
     parser.set_defaults(run=run, maps=False)
 
 
@@ -48,6 +49,13 @@ def _add_settings(group: argparse._ArgumentGroup) -> None:
         choices=list(MODELS),
         default=USUAL.model,
         help="the first two give flow, volume and times; the rest are for leaky tissue (default: %(default)s)",
+    )
+    group.add_argument(
+        "--residue",
+        metavar=f"{'|'.join(RESIDUES)}|ORDER",
+        type=_name_or_number,
+        help="the residue function's shape, on which a deconvolution's flow depends; "
+        f"ORDER is that of a gamma distribution of transit times (default: {USUAL_RESIDUE})",
     )
     group.add_argument(
         "--times",
@@ -70,21 +78,23 @@ def _add_settings(group: argparse._ArgumentGroup) -> None:
             flag, metavar="NUMBER", type=float, default=default, help=f"{meaning} (default: {default:g})"
         )
 
-    group.add_argument("--no-denoise", action="store_true", help="fit the samples as they are")
+    group.add_argument("--no-denoise", action="store_true", help="do not denoise")
 
 
 def run(args: argparse.Namespace) -> int:
     # Not at the top, where the other commands would wait for SciPy and matplotlib.
     from dcedenoise.inspection.figure.perfusion_sheet import save_figure
+    from dcedenoise.workflow.auto_motion import AutoMotion
     from dcedenoise.workflow.perfusion.driver import perfusion_to
     from dcedenoise.workflow.perfusion.given import read_given
     from dcedenoise.workflow.perfusion.output import PerfusionFolder
-    from dcedenoise.workflow.preparation import mark_filled
 
     started = time.perf_counter()
     settings = Settings(**{field.name: getattr(args, field.name) for field in fields(Settings)})
     series = arguments.open_input(args)
-    settings, options = read_given(settings, series), arguments.options_from(args, series)
+    method = arguments.method_from(args)
+    auto = AutoMotion.taken_from(method, by_default=True)
+    settings, options = read_given(settings, series), arguments.options_from(args, series, method)
     given = (args.mask, args.sigma, args.times, args.artery, args.vein, args.regions)
     folder = PerfusionFolder(
         args.output,
@@ -94,9 +104,10 @@ def run(args: argparse.Namespace) -> int:
         overwrite=args.force,
         other_inputs=[file for file in given if isinstance(file, Path)],
     )
-    series = mark_filled(series, options)
     with arguments.progress_bar(args.quiet) as progress:
-        study = perfusion_to(folder, series, settings, options, denoise=not args.no_denoise, progress=progress)
+        study = perfusion_to(
+            folder, series, settings, options, denoise=not args.no_denoise, auto_motion=auto, progress=progress
+        )
     facts = [f"{len(study.kinds)} maps of {by(series.shape[1:])}", settings.model, study.denoising]
     notes = [*study.prepared.notes, *study.choices()]
     summary.conclude(args, study.warnings, notes, facts, time.perf_counter() - started)
@@ -110,6 +121,13 @@ def _vessel(text: str) -> tuple[int, ...] | Path:
         return tuple(map(int, text.split(",")))
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not whole numbers between commas, such as 4,250,310") from None
+
+
+def _name_or_number(text: str) -> str | float:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _times(text: str) -> float | list[float] | Path:

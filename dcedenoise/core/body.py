@@ -8,6 +8,9 @@ import numpy as np
 
 _AIR_HU = (-1100, -900)  # an image with air in this range is in Hounsfield units
 _TISSUE_HU = -400  # between air and fat
+BONE_HU = 130  # before contrast; the threshold for calcium of Agatston's score
+_SKULL_HU = 300  # even in a thick slice
+_ENCLOSED = 0.5  # of the soft tissue: a skull holds about 0.8, and ribs or a pelvis under 0.3
 _THICKEST_TABLE_MM = 10.0  # tables and head rests are shells thinner than this
 _LEAST_AIR = 0.01  # of the image
 
@@ -22,13 +25,25 @@ def outside_air(image: np.ndarray, usable: np.ndarray) -> np.ndarray:
     return image > _TISSUE_HU if shows_air(image[usable]) else np.ones(image.shape, bool)
 
 
-def find_body(images: np.ndarray, spacing: Sequence[float]) -> np.ndarray:
-    """Of (..., H, W) in HU: what is thick, what lies between, as the lungs do, and a margin of 5 mm."""
+def find_body(images: np.ndarray, spacing: Sequence[float], *, margin: bool = True) -> np.ndarray:
+    """Of (..., H, W) in HU: what is thick, what lies between, as the lungs do, and a `margin` of 5 mm."""
     reach = (np.maximum(np.rint(_THICKEST_TABLE_MM / np.array(spacing[-2:])), 3).astype(int) // 2).tolist()
     inner = ~_dilated(~(images > _TISSUE_HU), reach)
     thick = _dilated(inner, reach)
     # Not by filling holes: a small field of view cuts the lungs open.
-    return _dilated(_between(thick, -1) | _between(thick, -2), reach)
+    body = _between(thick, -1) | _between(thick, -2)
+    return _dilated(body, reach) if margin else body
+
+
+def near(mask: np.ndarray, millimetres: float, spacing: Sequence[float]) -> np.ndarray:
+    """The pixels within that distance of the mask along rows and columns, and at least the adjacent ones."""
+    return _dilated(mask, np.maximum(np.rint(millimetres / np.array(spacing[-2:])), 1).astype(int).tolist())
+
+
+def shows_skull(image: np.ndarray) -> bool:
+    """Whether bone encloses most of the soft tissue of an image in HU, along both its rows and its columns."""
+    bone, soft = image > _SKULL_HU, (image > _TISSUE_HU) & (image < BONE_HU)
+    return bool(np.count_nonzero(soft & _between(bone, -1) & _between(bone, -2)) > _ENCLOSED * np.count_nonzero(soft))
 
 
 def body_or_everything(images: np.ndarray, spacing: Sequence[float]) -> np.ndarray:

@@ -95,7 +95,7 @@ def denoise_to_scratch(series: Series, options: Options, progress: Progress | No
     )
 
 
-def _filled_beside(series: Series) -> Path | None:
+def filled_beside(series: Series) -> Path | None:
     """The filled.nii of a series that we wrote, as one file or as a folder."""
     if series.origin is None or not series.origin.ours:
         return None
@@ -109,7 +109,7 @@ def mark_filled(series: Series, options: Options) -> Series:
 
     A new correction would move them, and marks its own.
     """
-    file = _filled_beside(series)
+    file = filled_beside(series)
     if file is None or options.motion:
         return series
     filled = io.open_series(file)

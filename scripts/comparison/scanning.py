@@ -11,7 +11,6 @@ from skimage.transform import radon
 from . import moving, stroke
 
 _FIELD_MM, _SLICE_MM = 176.0, 5.0
-_FRAME_SECONDS = 3.0
 _RAY_MM = 0.8  # between rays; with the cosine window, noise is shared over about 1 mm
 _ANGLES = np.linspace(0, np.pi, 240, endpoint=False)
 _WATER_PER_MM = 0.02  # attenuation at about 70 keV
@@ -20,7 +19,14 @@ _LURCH_MM = 0.5  # sideways, in the last third of one rotation
 
 
 def scan(
-    pixel: float = 0.5, *, restless: bool = False, healthy: bool = False, frames: int = 19, slices: int = 6
+    pixel: float = 0.5,
+    *,
+    restless: bool = False,
+    healthy: bool = False,
+    frames: int = 19,
+    slices: int = 6,
+    frame_time: float = 3.0,
+    seed: int = 0,
 ) -> stroke.Study:
     """The same head and the same noise in the rays at every pixel size. The truth is in the first frame's pose.
 
@@ -30,9 +36,11 @@ def scan(
     def head(step: float, count: int) -> stroke.Study:
         side = round(_FIELD_MM / step)
         shape, spacing = (slices, side, side), (_SLICE_MM, step, step)
-        return stroke.study(frames=count, frame_time=_FRAME_SECONDS, shape=shape, spacing=spacing, healthy=healthy)
+        return stroke.study(
+            frames=count, frame_time=frame_time, seed=seed, shape=shape, spacing=spacing, healthy=healthy
+        )
 
-    study, rng = head(pixel, frames), np.random.default_rng(0)
+    study, rng = head(pixel, frames), np.random.default_rng(seed)
     above_air = head(_RAY_MM, 1).truth[0] + 1000
     rays = np.array([radon(one, np.degrees(_ANGLES), circle=False).T for one in above_air])
     # A ray's variance is inverse to the photons that pass.

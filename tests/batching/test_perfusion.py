@@ -83,6 +83,23 @@ def test_running_again(tmp_path):
     assert json.loads((out / "summary.json").read_text())["format_version"] == 1
 
 
+def test_only_the_series_that_moved_are_corrected_unless_that_is_declined(tmp_path):
+    root, out, moved = tmp_path / "root", tmp_path / "out", DATA.copy()
+    moved[12:] = np.roll(moved[12:], 1, axis=-1)
+    perfused.save_nifti(root / "moved.nii", moved)
+    perfused.save_nifti(root / "still.nii", DATA)
+
+    def run(**options):
+        found = dcedenoise.batch(root, out, perfusion="svd", **QUICK, **options).series
+        return [(one.status, one.reference is not None) for one in found]
+
+    assert run() == [("done", True), ("done", False)]
+    assert "--motion deformable" in (out / "quality.html").read_text("utf-8")
+    assert run() == run(motion="auto") == [("skipped", True), ("skipped", False)]
+    assert run(motion=None) == [("done", False), ("skipped", False)]
+    assert run() == [("done", True), ("skipped", False)]
+
+
 def test_an_unknown_model_is_refused(tmp_path):
     with pytest.raises(dcedenoise.InputError, match="Choose from deconvolution"):
         dcedenoise.batch(tmp_path, tmp_path / "out", perfusion="toft")

@@ -4,6 +4,7 @@ import csv
 import json
 import subprocess
 import sys
+import warnings
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -15,7 +16,7 @@ import pytest
 
 import dcedenoise
 from dcedenoise import cli, io
-from dcedenoise.analysis.perfusion.models import MODELS
+from dcedenoise.analysis.perfusion.settings import MODELS
 from dcedenoise.workflow import preparation
 from tests.batching.helpers import snapshot
 from tests.inspection.blank import blank_figures
@@ -50,10 +51,10 @@ def save_mask(name, where):
 
 
 def test_it_denoises_fits_and_says_what_it_chose(run):
-    status, said, _ = run("in.nii out", figure=True)
+    status, said, _ = run("in.nii out --residue exponential", figure=True)
     assert status == 0
     assert all(f"note: {choice}: " in said for choice in ("Artery", "Vein", "Baseline"))
-    study = dcedenoise.perfusion(dcedenoise.denoise(dcedenoise.read("in.nii"), refine=True))
+    study = dcedenoise.perfusion(dcedenoise.denoise(dcedenoise.read("in.nii"), refine=True), residue=1)
     for name, image in study.maps.items():
         np.testing.assert_array_equal(read_map(OUT, name), image)
     flow = read_map(OUT, "flow")[0]
@@ -61,7 +62,7 @@ def test_it_denoises_fits_and_says_what_it_chose(run):
     np.testing.assert_array_equal(nibabel.load("out/flow.nii.gz").affine, nibabel.load("in.nii").affine)
     record = settings()
     assert {*record["files"], "perfusion.json"} == {file.name for file in OUT.iterdir()}
-    assert (record["format_version"], record["times_s"]) == (1, TIMES.tolist())
+    assert (record["format_version"], record["times_s"]) == (2, TIMES.tolist())
     assert record["perfusion"] == study.settings | {"mask": None}
     assert record["perfusion"]["artery_scale"] == pytest.approx(2, rel=0.03)
     assert record["denoising"]["options"]["refine"] is True
@@ -122,8 +123,51 @@ def test_our_output_is_taken_as_it_is_but_for_the_filled_samples(run, ours):
     io.write_volume(f"{ours}.maps/filled.nii", filled, series)
     status, said, _ = run(f"{ours} out --model svd")
     assert status == 0 and "not denoised again" in said and "filled.nii" in said
-    study = dcedenoise.perfusion(np.where(filled, np.nan, series.data), times=TIMES, model="svd")
+    study = dcedenoise.perfusion(
+        np.where(filled, np.nan, series.data), times=TIMES, spacing=series.spacing, model="svd"
+    )
     np.testing.assert_array_equal(read_map(OUT, "flow"), study.maps["flow"])
+
+
+def jerked(*, skull):
+    data = DATA.copy()
+    if skull:
+        data[..., 2:30, [2, 29]] = data[..., [2, 29], 2:30] = 900
+    data[6:] = np.roll(data[6:], 1, axis=-1)
+    perfused.save_nifti(Path("in.nii"), data)
+
+
+@pytest.mark.parametrize("skull, model", [(True, "rigid"), (False, "deformable")])
+def test_motion_is_corrected_unasked_on_the_frame_of_the_outlines(run, skull, model):
+    jerked(skull=skull)
+    save_mask("a.nii", ARTERY)
+    said = run("in.nii out --artery a.nii --residue 1")[1]
+    assert f"so the correction is {model}" in said and "lie on the first frame" in said
+    assert settings()["motion"] == {"model": model, "reference": 0}
+    assert np.median(read_map(OUT, "flow")[0][FAST]) == pytest.approx(60, rel=0.15)
+
+
+def test_motion_can_be_declined_and_is_not_corrected_twice(run):
+    jerked(skull=True)
+    assert run("in.nii out --no-denoise --model svd --motion none")[0] == 0 and settings()["motion"] is None
+    assert run("in.nii out --force --no-denoise --model svd --reference 9")[0] == 0
+    assert settings()["motion"] == {"model": "rigid", "reference": 9}
+    assert cli.main(["register", "in.nii", "aligned.nii"]) == 0
+    assert run("aligned.nii out --force --no-denoise --model svd")[0] == 0 and settings()["motion"] is None
+
+
+def test_a_refusal_shows_the_warnings_that_came_before_it(run):
+    perfused.save_nifti(Path("in.nii"), np.repeat(perfused.scene(noise=0)[:1], len(DATA), axis=0))
+    warnings.simplefilter("always")
+    status, _, errors = run("in.nii out")
+    assert status == 1 and "warning: No noise was found" in errors and "shows no bolus" in errors
+
+
+def test_the_residue_is_said_and_recorded(run):
+    assert "note: Residue: of order 1.5." in run("in.nii usual --no-denoise")[1]
+    assert "note: Residue: of order 2.5." in run("in.nii out --no-denoise --residue 2.5")[1]
+    assert (settings(Path("usual"))["perfusion"]["residue"], settings()["perfusion"]["residue"]) == (1.5, 2.5)
+    assert "Give exponential, linear, box" in run("in.nii other --residue square")[2]
 
 
 def test_regions(run):

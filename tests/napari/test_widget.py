@@ -8,7 +8,7 @@ import pytest
 from qtpy.QtWidgets import QFileDialog
 
 import dcedenoise
-from dcedenoise.analysis.perfusion.models import MODELS
+from dcedenoise.analysis.perfusion.settings import MODELS
 from dcedenoise.napari import forms
 from dcedenoise.napari.result_layers import RINGS
 

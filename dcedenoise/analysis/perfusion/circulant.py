@@ -10,23 +10,20 @@ from dcedenoise.analysis.perfusion.bolus import Bolus
 from dcedenoise.analysis.perfusion.samples import Samples
 
 _CUT = 0.1  # of the largest singular value: the usual threshold
-_TMAX_SECONDS = (-10, 30)  # a peak outside these is noise
+TMAX_SECONDS = (-10, 30)  # a peak outside these is noise
 _MOST_REFINEMENT = 4  # uneven frames are resampled at a short interval, but to at most so many times their number
 
 
 class Circulant:
-    def __init__(self, bolus: Bolus, baseline_frames: int) -> None:
-        """Each curve's mean over its first `baseline_frames` is subtracted."""
-        self._bolus, self._baseline = bolus, baseline_frames
+    def __init__(self, bolus: Bolus) -> None:
+        self._bolus = bolus
 
-    def learn(self, times: np.ndarray, samples: Samples) -> None:
-        """It has nothing to learn."""
-
-    def prepare(self, times: np.ndarray) -> Callable[[Samples], dict[str, np.ndarray]]:
+    def prepare(self, times: np.ndarray, baseline: int) -> Callable[[Samples], dict[str, np.ndarray]]:
+        """Each curve's mean over its first `baseline` frames is subtracted."""
         deconvolve, reconvolve, step = self._matrices(times)
 
         def fit(samples: Samples) -> dict[str, np.ndarray]:
-            curves = self._enhancement(samples, times)
+            curves = _enhancement(samples, times, baseline)
             residues = curves @ deconvolve
             fitted = residues @ reconvolve
             flow = np.maximum(residues.max(axis=1), 0)
@@ -44,13 +41,9 @@ class Circulant:
 
         return fit
 
-    def prepare_tmax(self, times: np.ndarray) -> Callable[[Samples], np.ndarray]:
+    def prepare_tmax(self, times: np.ndarray, baseline: int) -> Callable[[Samples], np.ndarray]:
         deconvolve, _, step = self._matrices(times)
-        return lambda samples: _tmax(self._enhancement(samples, times) @ deconvolve, step)
-
-    def _enhancement(self, samples: Samples, times: np.ndarray) -> np.ndarray:
-        curves = samples.bridged(times)
-        return curves - curves[:, : self._baseline].mean(axis=1, keepdims=True) if self._baseline else curves
+        return lambda samples: _tmax(_enhancement(samples, times, baseline) @ deconvolve, step)
 
     def _matrices(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """From curves to flow times residue, on an even clock of twice the length; back again; and its step."""
@@ -65,6 +58,11 @@ class Circulant:
         return deconvolve.astype(np.float32), reconvolve.astype(np.float32), float(step)
 
 
+def _enhancement(samples: Samples, times: np.ndarray, baseline: int) -> np.ndarray:
+    curves = samples.bridged(times)
+    return curves - curves[:, :baseline].mean(axis=1, keepdims=True) if baseline else curves
+
+
 def _interpolation(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """(known, wanted) weights of straight lines."""
     places = np.interp(wanted, known, np.arange(len(known)))
@@ -74,7 +72,7 @@ def _interpolation(known: np.ndarray, wanted: np.ndarray) -> np.ndarray:
 def _tmax(residues: np.ndarray, step: float) -> np.ndarray:
     """The second half of the clock stands for the time before the artery."""
     half = residues.shape[1] // 2
-    first, last = np.clip(np.divide(_TMAX_SECONDS, step), -half, half - 1).astype(int)
+    first, last = np.clip(np.divide(TMAX_SECONDS, step), -half, half - 1).astype(int)
     return step * (first + _peaks(residues[:, np.arange(first, last + 1)]))
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dcedenoise.analysis.perfusion.models import DEFAULT_MODEL, check_model
-from dcedenoise.analysis.perfusion.times import checked_times, numbers
+from dcedenoise.analysis.perfusion.measured import checked_times, numbers
+from dcedenoise.analysis.perfusion.settings import DEFAULT_MODEL, check_model, checked_residue
 from dcedenoise.core.errors import InputError
 from dcedenoise.core.options import DEFAULTS, Options
 
@@ -17,19 +17,21 @@ def fit_curves(
     artery: ArrayLike,
     *,
     model: str = DEFAULT_MODEL,
+    residue: float | str | None = None,
     artery_times: ArrayLike | None = None,
     threads: int | None = DEFAULTS.threads,
 ) -> dict[str, np.ndarray]:
     """Fit concentrations from any modality, as `perfusion` fits a CT series.
 
     They are used as they are: no baseline is subtracted, and no haematocrit is allowed for. From 500 curves on,
-    "deconvolution" learns their usual shapes from them all, so give together only those of one scan.
+    "deconvolution" learns their usual timing from them all, so give together only those of one scan.
 
     Args:
         times: Seconds, (T,). They may be uneven.
         curves: The tissues' concentrations, (T,) or (T, ...). NaN marks a missing sample.
         artery: The input, in the same units: that of blood for a deconvolution, and of plasma for the other models.
         model: As in `perfusion`.
+        residue: As in `perfusion`. Without it, each of fewer than 500 curves gets the mean over all shapes that fit it.
         artery_times: The input's own times, if they differ.
         threads: CPU threads; by default, one for each core.
 
@@ -51,6 +53,7 @@ def fit_curves(
     from dcedenoise.analysis.perfusion.fitting import Fitter  # SciPy is slow to import
 
     check_model(model)
+    shape = checked_residue(residue, model)
     workers = Options(threads=threads).workers
     when, tissue, blood = checked_times(times), numbers(curves, "curves"), numbers(artery, "artery").astype(float)
     own = when if artery_times is None else checked_times(artery_times, "artery_times")
@@ -61,7 +64,7 @@ def fit_curves(
     known = np.isfinite(blood)
     if not np.any(blood[known] > 0):
         raise InputError("artery never rises above 0. Give its concentration, with the baseline subtracted.")
-    fitter = Fitter(model, checked_times(own[known], "artery"), blood[known], when[-1], baseline_frames=0)
+    fitter = Fitter(model, shape, checked_times(own[known], "artery"), blood[known], when[-1], baseline_frames=0)
     flat = tissue.reshape(len(when), -1)
     fitter.learn(when, flat)
     maps = fitter.fit(when, flat, np.ones(flat.shape[1], bool), workers)

@@ -1,18 +1,39 @@
 """The models of leaky tissue (Sourbron and Buckley 2013). Each is a sum of one or two terms with sizes of 0 or more.
 
 A term is the plasma curve itself, its integral, or its convolution with an exponential of some rate. All are delayed.
+
+Many curves are fitted at once, by least squares.
+The terms come from a table over rates and delays. A coarse search of it finds the right valley, and
+Levenberg-Marquardt steps its floor. The terms' sizes are solved exactly at every step (Golub and Pereyra 1973).
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from itertools import combinations
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from dcedenoise.analysis.perfusion.bolus import Bolus
+from dcedenoise.analysis.perfusion.samples import Samples, centred
+from dcedenoise.core import threads
 
 PLASMA, INTEGRAL, EXPONENTIAL = "plasma", "integral", "exponential"
 
 Maps = dict[str, np.ndarray]
+
+# Their steps are so fine that straight lines between them err by about 0.1%.
+_RATES = np.geomspace(5e-5, 4.0, 121)  # per second
+_DELAYS = np.arange(-9.0, 30.1, 0.25)  # seconds
+_COARSE_RATES, _COARSE_DELAYS = np.arange(24, 121, 10), np.arange(0, len(_DELAYS), 6)
+_LONGEST_STEP = 12.0  # in the table's cells: about one step of the coarse search
+_MOST_STEPS = 40
+_SETTLED = 0.01  # of the noise's variance: a smaller gain is not worth another step
+_FIRST_DAMPING = 1e-4
+_PLAIN = 4.0  # noise deviations that a fit must explain, for its rates and delay to mean anything
+_BATCH_SAMPLES = 50_000  # stay in the cache
 
 
 class Kinetics(NamedTuple):
@@ -52,3 +73,129 @@ KINETICS = {
     "extended-tofts": Kinetics((EXPONENTIAL, PLASMA), _extended_tofts),
     "two-compartment": Kinetics((EXPONENTIAL, EXPONENTIAL), _two_compartment),
 }
+_ROWS = {INTEGRAL: len(_RATES), PLASMA: len(_RATES) + 1}  # of the table, after the exponentials
+
+
+class _State(NamedTuple):
+    """For each curve. The normal equations are of the sizes, and then of the place."""
+
+    place: np.ndarray  # in the table: the delay, and each exponential's rate
+    sizes: np.ndarray
+    misfit: np.ndarray
+    curvature: np.ndarray
+    slope: np.ndarray
+
+
+class KineticSearch:
+    def __init__(self, bolus: Bolus, model: Kinetics) -> None:
+        self._bolus, self._model = bolus, model
+        self._free = model.terms.count(EXPONENTIAL)
+        self._fixed = [_ROWS[term] for term in model.terms[self._free :]]
+        ages, rates = bolus.ages + bolus.step / 2, _RATES[:, None]
+        responses = bolus.convolved(np.vstack([-np.expm1(-rates * ages) / rates, ages]))
+        self._terms = np.vstack([responses, bolus.values], dtype=np.float32)
+
+    def prepare(self, times: np.ndarray) -> Callable[[Samples], Maps]:
+        table = np.ascontiguousarray(self._bolus.read(self._terms, times - _DELAYS[:, None]))
+        return partial(self._fit, table)
+
+    def _fit(self, table: np.ndarray, samples: Samples) -> Maps:
+        count = len(samples.values)
+        state = self._evaluate(table, samples, np.arange(count), self._coarse(table, samples))
+        freedom = np.maximum(samples.counts - state.slope.shape[1], 1)
+        damping, going = np.full(count, _FIRST_DAMPING), np.arange(count)
+        last = np.array([len(_DELAYS)] + [len(_RATES)] * self._free) - 1.001
+        for _ in range(_MOST_STEPS):
+            step, gain = _step(state.curvature[going], state.slope[going], damping[going])
+            worthwhile = gain > _SETTLED * state.misfit[going] / freedom[going] + 1e-9 * samples.energy[going]
+            going, step = going[worthwhile], step[worthwhile, len(self._model.terms) :]
+            if not len(going):
+                break
+            step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _LONGEST_STEP, 1)
+            trial = self._evaluate(table, samples, going, np.clip(state.place[going] + step, 0, last))
+            better = trial.misfit < state.misfit[going]
+            for old, new in zip(state, trial, strict=True):
+                old[going[better]] = new[better]
+            damping[going] *= np.where(better, 0.2, 20)
+        rates = np.exp(np.interp(state.place[:, 1:].T, np.arange(len(_RATES)), np.log(_RATES)))
+        maps = self._model.parameters(state.sizes.T.astype(float), rates)
+        maps["delay"] = np.interp(state.place[:, 0], np.arange(len(_DELAYS)), _DELAYS)
+        faint = samples.energy - state.misfit <= _PLAIN**2 * state.misfit / freedom
+        for name in {"delay", "ve"} & set(maps):
+            maps[name][faint] = np.nan
+        return maps | {"misfit": state.misfit}
+
+    def _coarse(self, table: np.ndarray, samples: Samples) -> np.ndarray:
+        """The best place on a coarse grid, for each curve."""
+        rows = np.array([(*rates, *self._fixed) for rates in combinations(_COARSE_RATES, self._free)])
+        terms = [table[row[:, None], _COARSE_DELAYS].reshape(-1, table.shape[2]) for row in rows.T]
+        terms = [centred(term) if samples.free_level else term for term in terms]
+        products = {(i, j): samples.products(terms[i], terms[j]) for i in range(len(terms)) for j in range(i + 1)}
+        best = np.empty(len(samples.values), int)
+        for some in threads.spans(len(best), _BATCH_SAMPLES // len(terms[0])):
+            pulls = [samples.values[some] @ term.T for term in terms]
+            own = products if samples.seen is None else {pair: each[some] for pair, each in products.items()}
+            best[some] = _sizes(pulls, own)[1].argmax(axis=1)
+        choice, delay = np.divmod(best, len(_COARSE_DELAYS))
+        place = np.column_stack([_COARSE_DELAYS[delay], rows[choice, : self._free]])
+        return np.maximum(place - 0.001, 0)  # just inside a cell, so that the last row has one too
+
+    def _evaluate(self, table: np.ndarray, samples: Samples, which: np.ndarray, place: np.ndarray) -> _State:
+        spans = threads.spans(len(which), _BATCH_SAMPLES // table.shape[2])
+        parts = [self._evaluate_some(table, samples, which[some], place[some]) for some in spans]
+        return _State(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _evaluate_some(self, table: np.ndarray, samples: Samples, which: np.ndarray, place: np.ndarray) -> _State:
+        count, cell = len(self._model.terms), place.astype(int)
+        share = (place - cell).astype(np.float32)
+        # The terms, their slopes along the delay, and the exponentials' along their rates.
+        vectors = np.empty((len(place), 2 * count + self._free, table.shape[2]), np.float32)
+
+        def along_delay(rows: np.ndarray | int) -> tuple[np.ndarray, np.ndarray]:
+            start = table[rows, cell[:, 0]]
+            slope = table[rows, cell[:, 0] + 1] - start
+            return start + share[:, :1] * slope, slope
+
+        for term in range(self._free):
+            (slow, slope), (fast, _) = along_delay(cell[:, term + 1]), along_delay(cell[:, term + 1] + 1)
+            vectors[:, count + term], vectors[:, 2 * count + term] = slope, fast - slow
+            vectors[:, term] = slow + share[:, term + 1, None] * vectors[:, 2 * count + term]
+        for term, row in enumerate(self._fixed, self._free):
+            vectors[:, term], vectors[:, count + term] = along_delay(row)
+        vectors, values = samples.alike(vectors, which), samples.values[which]
+        gram = (vectors @ vectors.swapaxes(1, 2)).astype(float)
+        pulls = np.einsum("nkt,nt->kn", vectors[:, :count], values).astype(float)
+        sizes = np.column_stack(_sizes(list(pulls), {pair: gram[:, *pair] for pair in np.ndindex(count, count)})[0])
+        residual = values - np.einsum("nk,nkt->nt", sizes.astype(np.float32), vectors[:, :count])
+
+        # How each unknown moves the curve, as a sum of the vectors. A size of 0 stays there.
+        effects = np.zeros((len(place), count + place.shape[1], vectors.shape[1]))
+        for term in range(count):
+            effects[:, term, term], effects[:, count, count + term] = sizes[:, term] > 0, sizes[:, term]
+        for term in range(self._free):
+            effects[:, count + 1 + term, 2 * count + term] = sizes[:, term]
+        slope = np.einsum("nuk,nk->nu", effects, np.einsum("nkt,nt->nk", vectors, residual))
+        misfit = np.einsum("nt,nt->n", residual, residual)
+        return _State(place, sizes, misfit, effects @ gram @ effects.swapaxes(1, 2), slope)
+
+
+def _step(curvature: np.ndarray, slope: np.ndarray, damping: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The step in all unknowns, and the fall in the misfit that it promises."""
+    diagonal = np.einsum("nii->ni", curvature)
+    diagonal += np.maximum(damping[:, None], 1e-8) * diagonal + 1e-30
+    step = np.linalg.solve(curvature, slope[..., None])[..., 0]
+    return step, np.einsum("nu,nu->n", step, slope)
+
+
+def _sizes(pulls: list[np.ndarray], gram: dict[Any, np.ndarray]) -> tuple[list[np.ndarray], np.ndarray]:
+    """Least squares for one or two sizes of 0 or more, and the energy that they explain."""
+    own = [np.maximum(gram[term, term], 1e-30) for term in range(len(pulls))]
+    if len(pulls) == 1:
+        size = np.maximum(pulls[0], 0) / own[0]
+        return [size], size * pulls[0]
+    # Each step is the best for one size, given the other; from the free solution, three reach the bounded one.
+    apart = np.maximum(own[1] - gram[1, 0] ** 2 / own[0], 1e-6 * own[1])
+    second = np.maximum(pulls[1] - gram[1, 0] / own[0] * pulls[0], 0) / apart
+    first = np.maximum(pulls[0] - gram[1, 0] * second, 0) / own[0]
+    second = np.maximum(pulls[1] - gram[1, 0] * first, 0) / own[1]
+    return [first, second], first * pulls[0] + second * pulls[1]

@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcedenoise.analysis.perfusion.residues import GRID, Residues
+from dcedenoise.analysis.perfusion.residues import Residues
 from dcedenoise.core import threads
 
 _SLIDE = 0.5  # steps of the grid: the standard deviation of an entry's place
 _BETWEEN = 0.003  # of a curve's energy: the most that is lost by lying between entries
 _NEGLIGIBLE = 7.0  # an entry whose log-likelihood is further below the best is left out
+_RIDGE = 1e-5  # on the slopes, which may be 0 or parallel
 _BATCH_ENTRIES = 500_000  # curves times entries: they stay in the cache
 
 
@@ -69,17 +70,30 @@ class Entries:
     def _quantities(self) -> np.ndarray:
         """Those four, and their slopes: (3, 4, entries)."""
         residues = self._residues
-        grid = np.reshape([residues.delay, residues.peak_time, residues.transit, 1 / self.lengths], (-1, *GRID))
+        grid = np.reshape(
+            [residues.delay, residues.peak_time, residues.transit, 1 / self.lengths], (-1, *residues.grid)
+        )
         return np.reshape([grid, *np.gradient(grid, axis=(2, 3))], (3, len(grid), -1))
 
     @cached_property
     def _slopes(self) -> tuple[np.ndarray, np.ndarray]:
         """For one step in transit and in delay, (entries, 2, T); and their spans, as in `Matches`."""
-        slopes = np.stack(np.gradient(self.shapes.reshape(*GRID, -1), axis=(1, 2)), axis=3)
+        slopes = np.stack(np.gradient(self.shapes.reshape(*self._residues.grid, -1), axis=(1, 2)), axis=3)
         slopes = slopes.reshape(len(self.shapes), 2, -1)
         slopes -= np.einsum("kit,kt->ki", slopes, self.shapes)[..., None] * self.shapes[:, None]
         spans = [np.einsum("kt,kt->k", slopes[:, i], slopes[:, j]) for i, j in ((0, 0), (1, 1), (0, 1))]
         return slopes, np.array(spans)
+
+    def bias_of_each_shape(self, values: np.ndarray) -> np.ndarray:
+        """The energy of the mean residual of (curves, T) values, when each is fitted with that shape alone."""
+        biases = []
+        for own in np.arange(len(self.shapes)).reshape(self._residues.grid[0], -1):
+            best = own[(values @ self.shapes[own].T).argmax(axis=1)]
+            terms = np.concatenate([self.shapes[best, None], self._slopes[0][best]], axis=1, dtype=float)
+            gram = terms @ terms.swapaxes(1, 2) + _RIDGE * np.diag([1e-6, 1, 1])
+            fitted = np.sum(np.linalg.solve(gram, terms @ values[..., None]) * terms, axis=1)
+            biases.append(np.sum(np.mean(values - fitted, axis=0) ** 2))
+        return np.array(biases)
 
     def match(self, values: np.ndarray, variance_of: Callable[[np.ndarray, slice], np.ndarray]) -> Matches:
         """For (curves, T) values. `variance_of` gives some curves' noise, roughly, from their misfits."""

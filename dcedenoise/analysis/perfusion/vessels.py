@@ -1,28 +1,24 @@
-"""The artery that feeds the tissue and the vein that calibrates it: found, or taken from the user."""
+"""A vessel's curve, from voxels or from the user, and how much of an artery's bolus another curve holds."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dcedenoise.analysis.perfusion.candidates import (
-    LEAST_PEAK_HU,
-    Candidates,
-    arrivals,
-    have_fallen,
-    same_clock,
-    stand_out,
-)
-from dcedenoise.analysis.perfusion.measured import CONCENTRATIONS, MeasuredSeries
-from dcedenoise.analysis.perfusion.times import checked_times, numbers
+from dcedenoise.analysis.perfusion.bolus import Bolus, arrivals, bad_frames, beyond_noise, frames_before, have_fallen
+from dcedenoise.analysis.perfusion.measured import MeasuredSeries, checked_times, numbers
+from dcedenoise.analysis.perfusion.residues import Residues
+from dcedenoise.analysis.perfusion.samples import centred
 from dcedenoise.core.errors import InputError
 
-_ONSET = 0.05  # of the peak: an artery below it still counts as unenhanced
-_LEAST_GIVEN_PEAK_HU = 20.0  # a chosen artery may be thin, but tissue would give maps that mean nothing
-_FILLED = 0.85  # of the highest of nine pixels, in their mean
-_GIVEN = "given"
+GIVEN = "given"
+_LEAST_CURVE_HU = 10.0  # a given curve that is lower is in other units, such as mmol/l
+_SAME_SECONDS = 0.05
+_VEIN_SHAPES = ((1.0, 0.0), (4.0, 0.0))  # of the residues between an artery and a vein: wide and narrow
+_TISSUE_SHAPES = (*_VEIN_SHAPES, (1.0, 0.03), (1.0, 0.1), (1.0, 0.35))  # a tissue may also leak
+_LATEST_VEIN_SECONDS = 15.0  # of delay and transit together
 _FORMS = "Give a voxel, a mask of the spatial shape, a value for each frame, or (times, values)."
 
 
@@ -51,31 +47,42 @@ class Vessel:
         return f"Vessel(voxels={len(self.voxels)}, peak={self.curve.max():.0f} HU, arrival={self.arrival:.1f} s)"
 
 
-def find_artery(candidates: Candidates) -> Vessel:
-    chosen = candidates.artery()
-    if not len(chosen):
-        raise InputError(
-            f"No plausible artery was found: no voxel starts near the HU of blood, and then rises smoothly by "
-            f"{LEAST_PEAK_HU:.0f} HU. Check the order of the frames, correct any motion, or give --artery (artery=). "
-            f"If the input is not CT: {CONCENTRATIONS}"
+class Passage(NamedTuple):
+    """Curves fitted as an artery's bolus, delayed and spread. A curve that the scan cuts short fits as well."""
+
+    area: np.ndarray  # of the whole passage, over the artery's: a tissue's blood volume, or a vein's calibration
+    delay: np.ndarray
+    unexplained: np.ndarray  # the share of the curve's variance
+
+    @classmethod
+    def of(cls, artery: Vessel, times: np.ndarray, curves: np.ndarray, *, venous: bool) -> Passage:
+        """For (count, T) curves."""
+        unit = artery.curve.max()  # so that the rounding does not depend on the artery's scale
+        residues = Residues(
+            Bolus(artery.times, artery.curve / unit, times[-1]), _VEIN_SHAPES if venous else _TISSUE_SHAPES
         )
-    return _of_candidates(candidates, chosen, "the highest and earliest of the voxels that enhance like blood")
+        allowed = residues.delay + residues.transit <= (_LATEST_VEIN_SECONDS if venous else np.inf)
+        entries, curves = centred(residues.at(times)[allowed]), centred(curves)
+        lengths = np.maximum(np.linalg.norm(entries, axis=1), 1e-30)
+        sizes = curves @ (entries / lengths[:, None]).T
+        best, size = sizes.argmax(axis=1), sizes.max(axis=1)
+        unexplained = 1 - size**2 / np.maximum(np.sum(curves**2, axis=1), 1e-30)
+        return cls(size / lengths[best] / unit, residues.delay[allowed][best], np.maximum(unexplained, 0))
 
 
-def find_vein(candidates: Candidates, artery: Vessel) -> Vessel | None:
-    chosen = candidates.vein(artery.arrival)
-    reason = "the largest area under the curve, of the voxels that fill after the artery and empty again"
-    return _of_candidates(candidates, chosen, reason) if len(chosen) else None
+def partial_volume(artery: Vessel, vein: Vessel) -> float:
+    """The vein's area over the artery's. All blood carries the same area."""
+    return float(Passage.of(artery, vein.times, vein.curve[None], venous=True).area[0])
 
 
 def given_vessel(given: Any, name: str, source: MeasuredSeries) -> Vessel:
     """From any of the forms that `perfusion` takes."""
     frames, *space = source.shape
     if isinstance(given, tuple | list) and len(given) == 2 and np.ndim(given[0]) == 1:
-        return _vessel(checked_times(given[0], f"the {name}'s curve"), numbers(given[1], name), name)
+        return _given(checked_times(given[0], f"the {name}'s curve"), numbers(given[1], name), name)
     array = numbers(given, name)
     if array.shape == (frames,):
-        return _vessel(source.times.mean(axis=1), array, name)
+        return _given(source.times.mean(axis=1), array, name)
     if array.shape in (tuple(space), source.volume.spatial_shape, *[tuple(space[1:])] * (space[0] == 1)):
         voxels = np.argwhere(np.nan_to_num(array).reshape(space))
     elif array.dtype.kind in "iu" and array.shape in ((3,), *[(2,)] * (space[0] == 1)):
@@ -89,10 +96,9 @@ def given_vessel(given: Any, name: str, source: MeasuredSeries) -> Vessel:
     # Slices that were scanned at other moments would smear the curve.
     clocks = source.times.T
     voxels = voxels[same_clock(clocks, clocks[np.bincount(voxels[:, 0]).argmax()])[voxels[:, 0]]]
-    curves = np.hstack([source.read(z)[0][:, *voxels[voxels[:, 0] == z, 1:].T] for z in np.unique(voxels[:, 0])])
-    seen = np.isfinite(curves).sum(axis=0)
-    fullest = seen == seen.max()
-    return _vessel(clocks[voxels[0, 0]], curves[:, fullest].mean(axis=1), name, voxels[fullest])
+    curves = np.hstack([source.values(z)[:, *voxels[voxels[:, 0] == z, 1:].T] for z in np.unique(voxels[:, 0])])
+    values, fullest = mean_of_fullest(curves.T)
+    return _given(clocks[voxels[0, 0]], values, name, voxels[fullest])
 
 
 def check_first_pass(artery: Vessel) -> None:
@@ -104,57 +110,31 @@ def check_first_pass(artery: Vessel) -> None:
         )
 
 
-def frames_before(curve: np.ndarray) -> int:
-    """The frames before an enhancement's onset. The first counts by definition."""
-    rising = curve[: curve.argmax() + 1]
-    return int(np.flatnonzero(rising <= rising.min() + _ONSET * np.ptp(rising))[-1]) + 1
+def same_clock(times: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.abs(times - other).max(axis=-1) < _SAME_SECONDS
 
 
-def partial_volume(artery: Vessel, vein: Vessel) -> float:
-    """The vein's area over the artery's, up to the same point of the bolus. All blood carries the same area."""
-    lag = _middle(vein) - _middle(artery)
-    end = min(artery.times[-1], vein.times[-1] - lag)
-    return _area(vein, end + lag) / _area(artery, end)
+def mean_of_fullest(curves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of those of (count, T) curves that lack the fewest samples, and which they are."""
+    seen = np.isfinite(curves).sum(axis=1)
+    return curves[seen == seen.max()].mean(axis=0), seen == seen.max()
 
 
-def is_filled(vessel: Vessel, source: MeasuredSeries) -> bool:
-    """Whether the pixels around one of its voxels enhance as much, so that it holds nothing but blood."""
-    z = vessel.voxels[0, 0]
-    values = source.read(z)[0]
-    rise = np.pad(values[np.abs(source.times[:, z] - _middle(vessel)).argmin()] - values[0], 1)
-    squares = (rise[row : row + 3, column : column + 3] for at, row, column in vessel.voxels if at == z)
-    return any(square.mean() > _FILLED * square.max() for square in squares)
+def make_vessel(times: np.ndarray, values: np.ndarray, voxels: np.ndarray, reason: str) -> Vessel:
+    """From values that may hold their baseline, NaN and a bad frame."""
+    good = ~bad_frames(times, values.astype(float))
+    times, values = times[good], values[good].astype(float)
+    return Vessel(times=times, curve=values - np.median(values[: frames_before(values)]), voxels=voxels, reason=reason)
 
 
-def _middle(vessel: Vessel) -> float:
-    """The centre of the curve's upper half."""
-    top = np.maximum(vessel.curve - vessel.curve.max() / 2, 0)
-    return float(np.trapezoid(top * vessel.times, vessel.times) / np.trapezoid(top, vessel.times))
-
-
-def _area(vessel: Vessel, end: float) -> float:
-    times = np.append(vessel.times[vessel.times < end], end)
-    return float(np.trapezoid(np.interp(times, vessel.times, vessel.curve), times))
-
-
-def _of_candidates(candidates: Candidates, chosen: np.ndarray, reason: str) -> Vessel:
-    curve = candidates.curves[chosen].mean(axis=0)
-    return _vessel(candidates.times[chosen[0]], curve, "vessel", candidates.voxels[chosen], reason)
-
-
-def _vessel(
-    times: np.ndarray, values: np.ndarray, name: str, voxels: np.ndarray | None = None, reason: str = _GIVEN
-) -> Vessel:
-    """The values may hold their baseline, and NaN."""
+def _given(times: np.ndarray, values: np.ndarray, name: str, voxels: np.ndarray | None = None) -> Vessel:
     if values.shape != times.shape:
         raise InputError(f"The {name} has {values.shape} values and {times.shape} times. Give one for each.")
     known = np.isfinite(values)
-    times, values = checked_times(times[known], f"the {name}'s curve"), values[known].astype(float)
-    curve = values - np.median(values[: frames_before(values)])
-    if curve.max() < _LEAST_GIVEN_PEAK_HU:
-        raise InputError(
-            f"The {name} enhances by only {curve.max():.3g} HU. Choose a voxel inside it, or give its curve in HU."
-        )
-    if reason == _GIVEN and not (stand_out(curve[None], curve.max())[0] and np.trapezoid(curve, times) > 0):
+    times = checked_times(times[known], f"the {name}'s curve")
+    vessel = make_vessel(times, values[known], np.empty((0, 3), int) if voxels is None else voxels, GIVEN)
+    if voxels is None and vessel.curve.max() < _LEAST_CURVE_HU:
+        raise InputError(f"The {name} enhances by only {vessel.curve.max():.3g} HU. Give its curve in HU.")
+    if vessel.curve.max() <= beyond_noise(vessel.curve[None])[0] or np.trapezoid(vessel.curve, vessel.times) <= 0:
         raise InputError(f"The {name}'s curve is mostly noise. Choose a voxel inside it, or give a mask of several.")
-    return Vessel(times=times, curve=curve, voxels=np.empty((0, 3), int) if voxels is None else voxels, reason=reason)
+    return vessel

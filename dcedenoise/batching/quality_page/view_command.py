@@ -38,8 +38,7 @@ class ViewCommands:
         usual = DEFAULTS.settings()
         flags = {"series": self._number(job, reading), **reading}
         flags |= {name: value for name, value in record.settings.items() if value != usual.get(name, value)}
-        if record.motion:
-            flags["reference"] = record.motion.reference
+        flags["reference"] = record.motion.reference if record.motion else None
         if job.mask:
             flags["mask"] = job.mask.path
         words = [str(job.candidate.path), "--result", str(job.request.ledger.output / job.target)]

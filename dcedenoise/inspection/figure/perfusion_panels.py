@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from dcedenoise.analysis.perfusion.maps import Mapper
 from dcedenoise.analysis.perfusion.vessels import Vessel
-from dcedenoise.core.body import find_body
+from dcedenoise.core.body import BONE_HU, find_body
 from dcedenoise.inspection.display import PRESETS, GreyWindow
 from dcedenoise.inspection.figure.voxel_panels import HALO
 from dcedenoise.inspection.orientation import orient
@@ -22,13 +22,13 @@ from dcedenoise.workflow.perfusion.layout import MapKind
 
 ARTERY, VEIN = "#ff6f20", "#56b4e9"  # apart for colour-blind eyes too
 ANATOMY = GreyWindow(40, 200)  # between the windows for brain and for abdomen
-_BONE_HU = 130  # before contrast; the threshold for calcium of Agatston's score
 _SKIN_HU = -200  # at the body's edge, a voxel below it is partly air
 _BACKDROP = GreyWindow(1100, 3000)  # dim, so that the colours stand out
 _MARGIN = 0.05  # of the body's extent: room for the marks
 _SAME_PART_PIXELS = 2  # voxels that touch after this dilation are circled together
 _OPPOSITE = str.maketrans("LRAPSI", "RLPAIS")
 POOR_FIT = 0.5  # of R²: the curve is then mostly noise
+_TIMINGS = ("transit", "time_to_peak", "delay", "ve")
 _WIDENINGS, _SHOWN_PERCENT = (1, 2, 4, 8), 80  # factors, tried until the scale holds this percentile of the tissue
 # Both rise evenly in lightness, and neither starts in the black of the background.
 _AMOUNTS, _TIMES = "viridis", "plasma"
@@ -43,7 +43,7 @@ class Painter:
         self._anatomy, self._tissue = {}, {}
         extent = np.zeros(source.shape[2:], bool)
         for z in slices:
-            values = source.read(z)[0]
+            values = source.values(z)
             self._anatomy[z] = _mean(values)
             body = find_body(self._anatomy[z], self._spacing)
             self._tissue[z] = body & is_soft(values, mapper.baseline)
@@ -74,7 +74,7 @@ class Painter:
         """The slice of its first voxel at its peak, with a circle around each connected component there."""
         z = int(vessel.voxels[0, 0])
         frame = np.abs(self._source.times[:, z] - vessel.times[vessel.curve.argmax()]).argmin()
-        self._show(axes, self._source.read(z)[0][frame], "gray", PRESETS["angio"].limits)
+        self._show(axes, self._source.values(z)[frame], "gray", PRESETS["angio"].limits)
         marked = np.zeros(self._source.shape[2:], bool)
         marked[*vessel.voxels[vessel.voxels[:, 0] == z, 1:].T] = True
         parts, count = ndimage.label(ndimage.binary_dilation(marked, iterations=_SAME_PART_PIXELS))
@@ -122,16 +122,16 @@ def is_soft(values: np.ndarray, baseline: int) -> np.ndarray:
     unenhanced = _mean(values[:baseline])
     unenhanced = np.where(np.isnan(unenhanced), np.fmin.reduce(values), unenhanced)
     outside = ~ndimage.binary_fill_holes(unenhanced > _SKIN_HU)
-    return (unenhanced < _BONE_HU) & ~ndimage.binary_dilation(outside)
+    return (unenhanced < BONE_HU) & ~ndimage.binary_dilation(outside)
 
 
 def colours(kind: MapKind) -> str:
     return _TIMES if kind.unit == "s" else _AMOUNTS
 
 
-def well_fitted(name: str, kind: MapKind, image: np.ndarray, r_squared: np.ndarray) -> np.ndarray:
-    """Where the fit is poor, times (such as MTT and Tmax) and ve become NaN. A CBF or CBV near 0 is a finding."""
-    return np.where(r_squared < POOR_FIT, np.nan, image) if kind.unit == "s" or name == "ve" else image
+def well_fitted(name: str, image: np.ndarray, r_squared: np.ndarray) -> np.ndarray:
+    """Where the fit is poor, most times and ve become NaN. A late Tmax, or a CBF or CBV near 0, is a finding."""
+    return np.where(r_squared < POOR_FIT, np.nan, image) if name in _TIMINGS else image
 
 
 def widening(kind: MapKind, values: np.ndarray) -> int:

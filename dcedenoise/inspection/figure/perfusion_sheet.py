@@ -30,7 +30,7 @@ _WARNING = "#ffd24d"
 _RESEARCH = "Research software: not for diagnosis, and not validated on patients."
 _LEGEND = (
     "Grey in a map: bone, air, outside the mask, or no fit; "
-    f"for times and the interstitial fraction, also R² below {perfusion_panels.POOR_FIT}."
+    f"for times other than Tmax and the interstitial fraction, also R² below {perfusion_panels.POOR_FIT}."
 )
 
 
@@ -91,8 +91,7 @@ def _draw_anatomy(column: list[Axes], bar: Axes, painter: perfusion_panels.Paint
 def _draw_map(column: list[Axes], bar: Axes, painter: perfusion_panels.Painter, overview: Overview, name: str) -> None:
     kind = overview.study.kinds[name]
     images = {
-        z: perfusion_panels.well_fitted(name, kind, maps[name], maps["r_squared"])
-        for z, maps in overview.slices.items()
+        z: perfusion_panels.well_fitted(name, maps[name], maps["r_squared"]) for z, maps in overview.slices.items()
     }
     is_time, is_share = kind.unit == "s", name == "r_squared"
     low, high = kind.scale

@@ -46,9 +46,7 @@ class PerfusionOverlay:
 
     def coloured(self, name: str, z: int) -> np.ndarray:
         """NaN where the perfusion figure is grey: in bone and air, and for times where the fit is poor."""
-        image = perfusion_panels.well_fitted(
-            name, self._found.kinds[name], self.values(name, z), self.values("r_squared", z)
-        )
+        image = perfusion_panels.well_fitted(name, self.values(name, z), self.values("r_squared", z))
         return np.where(self._tissue(z), image, np.nan)
 
     def curves(self, name: str) -> CurveTable:

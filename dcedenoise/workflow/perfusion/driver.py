@@ -9,20 +9,23 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
+from warnings import warn
 
 import numpy as np
 
 from dcedenoise.analysis.perfusion.maps import Mapper
 from dcedenoise.analysis.perfusion.measured import MeasuredSeries, times_of
-from dcedenoise.analysis.perfusion.settings import Settings
+from dcedenoise.analysis.perfusion.settings import Settings, residue_name
 from dcedenoise.analysis.perfusion.vessels import Vessel, partial_volume
 from dcedenoise.core import background
 from dcedenoise.core.background import ReadAhead
+from dcedenoise.core.errors import InputError, QualityWarning
 from dcedenoise.core.options import Options
 from dcedenoise.core.progress import Progress, ProgressSpan
 from dcedenoise.core.series import Series
+from dcedenoise.workflow.auto_motion import AutoMotion, settle_motion
 from dcedenoise.workflow.perfusion.layout import MapKind, VesselCurves, kinds_of
-from dcedenoise.workflow.preparation import Prepared, is_denoised, prepare
+from dcedenoise.workflow.preparation import Prepared, is_denoised, mark_filled, prepare
 
 _SHARE_OF_PREPARING = 0.6  # of the time, about, in a run that denoises or corrects motion
 
@@ -66,21 +69,28 @@ class PerfusionStudy:
         }
 
     def choices(self) -> list[str]:
-        """A sentence each on the artery, the vein and the baseline."""
+        """A sentence each on the artery, the vein, the baseline and any residue."""
         mapper = self.mapper
         if mapper.vein is None:
             vein = "Vein: none, so the artery is not corrected for partial volume."
         elif mapper.scale == 1:
-            vein = f"Vein: {_describe(mapper.vein)} Its area is below the artery's, which is left as it is."
+            vein = f"Vein: {_describe(mapper.vein)} It is no fuller than the artery, which is left as it is."
         else:
             vein = f"Vein: {_describe(mapper.vein)} The artery is scaled by {mapper.scale:.2f} to match its area."
         why = "before the artery starts to rise" if mapper.settings.baseline is None else "as given"
         frames = "frame" if mapper.baseline == 1 else f"{mapper.baseline} frames"
-        return [f"Artery: {_describe(mapper.artery)}", vein, f"Baseline: the first {frames}, {why}."]
+        choices = [f"Artery: {_describe(mapper.artery)}", vein, f"Baseline: the first {frames}, {why}."]
+        if mapper.residue:
+            choices.append(f"Residue: {residue_name(mapper.residue)}. Absolute flow and transit time depend on it.")
+        return choices
 
 
 class Destination(ABC):
     """Where the maps go."""
+
+    @property
+    def has_regions(self) -> bool:
+        return False
 
     def reserve(self, series: Series, settings: Settings, options: Options) -> AbstractContextManager[object]:
         """It is entered before any pixel is read, so that a refusal comes at once, and left after `write`."""
@@ -108,20 +118,32 @@ def perfusion_to(
     options: Options,
     *,
     denoise: bool = False,
+    auto_motion: AutoMotion | None = None,
     progress: Progress | None = None,
 ) -> PerfusionStudy:
     """Prepare the series unless the caller has, choose its vessels, and fit it slice by slice."""
     series = source.series if isinstance(source, Prepared) else source
     times_of(series, settings.times)  # before the long denoising
-    is_work = series is source and (options.motion or (denoise and not is_denoised(series)))
-    share = _SHARE_OF_PREPARING if is_work else 0
-    preparing, fitting = ProgressSpan(progress).parts([share, 1 - share])
     with destination.reserve(series, settings, options):
-        if not isinstance(source, Prepared):
+        if isinstance(source, Prepared):
+            fitting = ProgressSpan(progress)
+        else:
+            outlined = destination.has_regions or _has_outlines(settings, options)
+            options, notes = settle_motion(series, options, auto_motion, has_outlines=outlined)
+            share = _SHARE_OF_PREPARING if options.motion or (denoise and not is_denoised(series)) else 0
+            preparing, fitting = ProgressSpan(progress).parts([share, 1 - share])
+            series = mark_filled(series, options)
             source = prepare(series, denoising_options(options), denoise=denoise, progress=preparing)
+            source.notes.extend(notes)
         with background.allowing(options.workers), ReadAhead() as ahead:
             samples = MeasuredSeries(ahead.of(source.series), settings.times, options)
-            mapper = Mapper(samples, settings, options.workers, fitting)
+            doubts: list[str] = []
+            try:
+                mapper = Mapper(samples, settings, options.workers, fitting, doubts)
+            except InputError:
+                for doubt in (*source.warnings, *doubts):  # they often name the cause
+                    warn(doubt, QualityWarning, stacklevel=1)
+                raise
             study = PerfusionStudy(prepared=source, mapper=mapper, options=options)
             destination.write(study, mapper.slices())
     return study
@@ -130,6 +152,15 @@ def perfusion_to(
 def denoising_options(options: Options) -> Options:
     """A drawn mask says only where to fit. The artery mostly lies outside it or at its edge, and is denoised too."""
     return replace(options, mask=None) if isinstance(options.mask, np.ndarray) else options
+
+
+def _has_outlines(settings: Settings, options: Options) -> bool:
+    """Whether the user gave a place in the image, which a motion correction must not move."""
+    is_place = (
+        np.ndim(one) > 1 if isinstance(one, np.ndarray) else isinstance(one, tuple) and not np.ndim(one[0])
+        for one in (settings.artery, settings.vein)
+    )
+    return isinstance(options.mask, np.ndarray) or any(is_place)
 
 
 def _describe(vessel: Vessel) -> str:

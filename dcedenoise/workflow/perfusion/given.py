@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from dcedenoise.analysis.perfusion import vessels
-from dcedenoise.analysis.perfusion.measured import MeasuredSeries, times_of
+from dcedenoise.analysis.perfusion.measured import MeasuredSeries, checked_times, times_of
 from dcedenoise.analysis.perfusion.settings import Settings
-from dcedenoise.analysis.perfusion.times import checked_times
 from dcedenoise.core.errors import InputError
 from dcedenoise.core.options import DEFAULTS
 from dcedenoise.core.series import Series

@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dcedenoise.analysis.perfusion.models import MODELS, QUANTITIES, unit_of
-from dcedenoise.analysis.perfusion.settings import Settings
+from dcedenoise.analysis.perfusion.settings import MODELS, QUANTITIES, Settings, unit_of
 from dcedenoise.workflow.result_folder import ResultFolder
 
-FOLDER = ResultFolder("dcedenoise perfusion", 1, "perfusion.json")
+FOLDER = ResultFolder("dcedenoise perfusion", 2, "perfusion.json")
 FIGURE, REGIONS = "perfusion.png", "regions.csv"
 CURVES = {
     "artery": "the artery's enhancement: as it was used, corrected for partial volume, and as it was measured",

@@ -16,8 +16,7 @@ from dcedenoise import io
 from dcedenoise.analysis.perfusion.kinetics import KINETICS
 from dcedenoise.analysis.perfusion.maps import Mapper
 from dcedenoise.analysis.perfusion.measured import MeasuredSeries
-from dcedenoise.analysis.perfusion.models import MODELS
-from dcedenoise.analysis.perfusion.settings import Settings
+from dcedenoise.analysis.perfusion.settings import MODELS, Settings
 from dcedenoise.core.options import Options
 from dcedenoise.core.series import Series
 from dcedenoise.io.destination import check_room
@@ -51,6 +50,10 @@ class PerfusionFolder(Destination):
     other_inputs: Iterable[Path] = ()  # files that must not be replaced
     _building: Path = field(init=False)
     _regions: Regions | None = field(init=False)
+
+    @property
+    def has_regions(self) -> bool:
+        return self.regions is not None
 
     @contextmanager
     def reserve(self, series: Series, settings: Settings, options: Options) -> Iterator[None]:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dcedenoise import InputError, fit_curves
-from dcedenoise.analysis.perfusion.models import MODELS
+from dcedenoise.analysis.perfusion.settings import MODELS
 from scripts.comparison import leaky
 from tests.analysis.perfusion.brains import RESIDUES, TIMES, blood, tissue
 from tests.scenes import noise
@@ -25,6 +25,21 @@ def test_flow_is_true_whatever_the_residue_and_delay(residue, delay):
 def test_many_noisy_curves_teach_their_shape(residue):
     curves = tissue(TIMES, 40, 6, 2, residue)[:, None] + noise((len(TIMES), 1000), 0.3)
     assert fit_curves(TIMES, curves, blood(TIMES))["flow"].mean() == pytest.approx(40, rel=0.12)
+
+
+@pytest.mark.parametrize("name, residue", [("exponential", 1), ("box", "box"), ("triangle", "linear")])
+def test_a_residue_that_is_given_makes_flow_true_in_noise(name, residue):
+    curves = tissue(TIMES, 40, 6, 2, name)[:, None] + noise((len(TIMES), 600), 1)
+    assert np.median(fit_curves(TIMES, curves, blood(TIMES), residue=residue)["flow"]) == pytest.approx(40, rel=0.08)
+
+
+@pytest.mark.parametrize("residue, factor", [("exponential", 0.8), ("triangle", 1.5)])
+def test_the_usual_residue_gives_a_steady_flow_whatever_the_noise_in_the_artery(residue, factor):
+    curves = tissue(TIMES, 40, 5, 1, residue)[:, None] + noise((len(TIMES), 600), 1)
+    arteries = (blood(TIMES) + noise(TIMES.shape, 6, seed) * (blood(TIMES) > 5) for seed in range(4))
+    flows = [np.median(fit_curves(TIMES, curves, one)["flow"]) for one in arteries]
+    assert max(flows) < 1.1 * min(flows)
+    assert np.mean(flows) == pytest.approx(40 * factor, rel=0.08)
 
 
 def test_a_small_lesion_is_not_drawn_to_the_many():

@@ -6,12 +6,18 @@ import numpy as np
 import pytest
 
 import dcedenoise
-from dcedenoise import InputError, QualityWarning, perfusion
+from dcedenoise import InputError, QualityWarning
 from dcedenoise.core.series import Invalid, Series, Slab
 from scripts.comparison import leaky
-from tests.analysis.perfusion.brains import ARTERY, HEALTHY, ILL, TIMES, VEIN, blood, slab
+from tests.analysis.perfusion.brains import ARTERY, HEALTHY, ILL, TIMES, VEIN, blood, slab, tissue
+from tests.scenes import noise
 
 DATA = slab()
+
+
+def perfusion(data, **options):
+    """The slab's residue is exponential."""
+    return dcedenoise.perfusion(data, **({} if "model" in options else {"residue": "exponential"}) | options)
 
 
 def flows(study, z=0):
@@ -109,6 +115,33 @@ def test_corrections_are_made_only_if_asked_for(usual):
     assert (usual.units["flow"], study.units["flow"]) == ("ml/100 ml/min", "ml/100 g/min")
 
 
+def test_a_low_density_does_not_blank_ve():
+    times, truth = np.arange(0, 200, 2.0), leaky.TRUTHS["tofts"]
+    data = np.tile(40 + leaky.tissue(times, truth)[:, None, None], (1, 8, 8))
+    maps = perfusion(data, times=times, artery=0.55 * leaky.plasma(times), model="tofts", density=0.25).maps
+    assert maps["ve"] == pytest.approx(np.full((8, 8), 4 * truth["ve"]), rel=0.04)
+
+
+@pytest.mark.parametrize("model", ["deconvolution", "svd"])
+def test_tissue_that_never_fills_is_late_and_fluid_has_no_time(model):
+    data = slab()
+    data[:, 0, 10:, :] += np.where(np.ptp(slab(sigma=0)[:, 0, 10:], axis=0), 0, tissue(TIMES)[:, None, None])
+    for where, level in ((np.s_[20:26, 4:10], 25), (np.s_[28:34, 4:10], 5)):
+        data[:, 0, *where] = level + noise((len(TIMES), 6, 6), 0.2)
+    tmax = perfusion(data, times=TIMES, model=model).maps["tmax"][0]
+    assert np.all(tmax[20:26, 4:10] == 30) and np.isnan(tmax[28:34, 4:10]).all()
+    assert np.isfinite(tmax[ILL]).all() and np.median(tmax[ILL]) > 6
+
+
+def test_bone_and_the_head_rest_get_no_flow_unless_a_mask_asks_for_bone():
+    data = np.pad(DATA, ((0, 0), (0, 0), (0, 12), (0, 0)), constant_values=-1000)
+    data[:, 0, 46:49], data[:, 0, 30:34, 4:8] = -50, 400 + tissue(TIMES)[:, None, None]
+    flow = perfusion(data, times=TIMES).maps["flow"][0]
+    assert np.isnan(flow[40:]).all() and np.isnan(flow[30:34, 4:8]).all() and np.isfinite(flow[ILL]).all()
+    marrow = perfusion(data, times=TIMES, mask=data[0, 0] > 300).maps["flow"][0]
+    assert marrow[30:34, 4:8].mean() == pytest.approx(50, rel=0.1)
+
+
 def test_kinetic_models_take_plasma_from_blood():
     times, truth = np.arange(0, 200, 2.0), leaky.TRUTHS["extended-tofts"]
     data = np.tile(40 + leaky.tissue(times, truth)[:, None, None], (1, 8, 8))
@@ -159,7 +192,10 @@ def test_doubts_are_warned_of():
         (DATA[..., 12:, :], {}, "No plausible artery"),
         (DATA[:15], {"times": 1.5}, "ends within the first pass"),
         (DATA[:11], {"times": 1.5}, "ends within the first pass"),
-        (DATA[8:], {"times": 1.5}, "begun after the contrast"),
+        (DATA[13:], {"times": 1.5}, "began after the contrast"),
+        (DATA[np.random.default_rng(0).permutation(40)], {}, "frames are in order"),
+        (DATA, {"residue": 0}, "an order from 0.5"),
+        (DATA, {"residue": "box", "model": "svd"}, "Only the model deconvolution"),
         (as_series(DATA, modality="MR"), {}, "is MR.*fit_curves"),
         (replace(as_series(DATA), unit="BQML"), {}, "BQML.*concentrations"),
         (DATA, {"artery": (0, 20, 5)}, "enhances by only"),

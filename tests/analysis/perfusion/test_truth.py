@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import circulant
 
 from dcedenoise import fit_curves, perfusion
-from dcedenoise.analysis.perfusion.models import MODELS
+from dcedenoise.analysis.perfusion.settings import MODELS
 from scripts.comparison import leaky
 from tests.analysis.perfusion.brains import blood, tissue
 from tests.scenes import noise
