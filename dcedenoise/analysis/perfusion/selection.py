@@ -115,7 +115,7 @@ class Selection:
             strong = left & (found.strength >= _STRONG * np.median(found.strength[clearest]))
             lateness = np.maximum(found.arrival - np.quantile(found.arrival[strong], 0.05), 0)
             chosen = self._best(strong * found.strength * np.exp(-lateness / _SMEARING_SECONDS))
-            yield self._vessel(chosen, "the highest and earliest of the voxels whose bolus precedes the tissue's")
+            yield self._vessel(chosen, "the highest and earliest bolus before the tissue's")
             left &= _correlations(found.smooth, found.smooth[chosen[0]]) < _SAME_VESSEL
             left[chosen] = False
 
@@ -151,7 +151,7 @@ class Selection:
         fit, score = Passage.of(self.artery, times, curves, venous=True), np.zeros(len(later))
         sure = np.where(fit.unexplained < _UNEXPLAINED, fit.area * (1 - 2 * np.sqrt(fit.unexplained)), 0)
         score[some] = sure * found.strength[some] / found.height[some]
-        reason = "the largest area under the curve, of the voxels through which the artery's bolus passes later"
+        reason = "the largest area of those later curves that the artery explains"
         # A frame that spoilt the artery's curve may have spoilt this one less visibly.
         spoilt = ~np.isin(self._source.times[:, self.artery.voxels[0, 0]], self.artery.times)
         return self._vessel(self._best(score), reason, spoilt) if score.max() > 0 else None
