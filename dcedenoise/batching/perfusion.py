@@ -12,6 +12,7 @@ from dcedenoise.core.series import Series
 from dcedenoise.core.stages import DenoisedSlice
 from dcedenoise.core.store import SeriesStore
 from dcedenoise.inspection.figure.perfusion_sheet import save_figure
+from dcedenoise.io.history import with_record
 from dcedenoise.workflow.files import Report
 from dcedenoise.workflow.perfusion.driver import denoising_options, perfusion_to
 from dcedenoise.workflow.perfusion.output import PerfusionFolder
@@ -44,8 +45,11 @@ class PerfusionStep:
             return ()
         source: Series | Prepared = self._series
         if self._denoised:
-            series, warnings = self._denoised.as_series(), report.findings.warnings
-            source = Prepared(series=series, denoised_here=True, warnings=warnings, motion=report.motion)
+            record = report.history
+            series = with_record(self._denoised.as_series(), record)
+            source = Prepared(
+                series=series, denoised_here=True, record=record, warnings=record.warnings, motion=report.motion
+            )
         try:
             study = perfusion_to(
                 PerfusionFolder(output, save_figure), source, self._settings, self._options, denoise=True

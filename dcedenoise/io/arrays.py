@@ -15,10 +15,16 @@ from dcedenoise.core.limits import LARGEST_VALUE, MAX_SIDE, MAX_SLICES, check_sh
 from dcedenoise.core.series import Series, Slab
 from dcedenoise.io.messages import by, printable, refusal
 from dcedenoise.io.padding import with_padding
-from dcedenoise.io.source import PutPlane
+from dcedenoise.io.record import Draft, History, read_history
+from dcedenoise.io.source import PutPlane, is_signed, signature
 
 COLOUR = "is a colour image. Convert it to grey, or save one channel on its own."
 EXTRAS_START = b'{"dcedenoise"'  # tells what `pack_extras` wrote from other tools' comments
+OUR_TABLE = "the table of times in the header"
+DEFAULT_STEP = (
+    "The frames' times come from a time step of exactly 1, which many programs write when they know none. "
+    "If that is not the interval, give the true one for perfusion maps with --times."
+)
 _EXTRAS_VERSION = 1
 _STEP_MARGIN = 0.1  # of a time step: a scanner's jitter, which leaves frames evenly spaced
 _SAME_STEP = 1e-3  # relative: headers round the step that they state
@@ -119,6 +125,20 @@ def plane_writer(path: Path, offset: int, shape: tuple[int, ...], dtype: np.dtyp
         yield put
 
 
+@contextmanager
+def amended(path: Path, length: int, parts: Callable[[], list[bytes]]) -> Iterator[None]:
+    """After the block, renew those parts of the file's first `length` bytes that have changed. Each keeps its size."""
+    before = parts()
+    yield
+    if changed := [(old, new) for old, new in zip(before, parts(), strict=True) if old != new]:
+        with path.open("r+b") as file:
+            header = file.read(length)
+            for old, new in changed:
+                assert len(old) == len(new)
+                file.seek(header.index(old))
+                file.write(new)
+
+
 def even_times(step: float, shape: tuple[int, ...]) -> np.ndarray | None:
     """(T, Z) seconds at a header's time step; None for one frame, or a step that cannot be one."""
     if shape[0] < 2 or not 0 < step < math.inf:
@@ -144,14 +164,27 @@ def time_step(times: np.ndarray | None) -> float | None:
     return float(step) if departure < _STEP_MARGIN * step else None
 
 
-def pack_extras(like: Series | None, frames: int, description: str) -> str:
+def pack_extras(like: Series | None, frames: int, draft: Draft) -> str:
     """As JSON, what NIfTI and TIFF have no field for."""
-    extras: dict[str, Any] = {"format_version": _EXTRAS_VERSION, "description": description}
+    extras: dict[str, Any] = {"format_version": _EXTRAS_VERSION, "description": signature(draft.history.description)}
     if like is not None and like.positions is not None:
         extras["positions"] = like.positions.tolist()
     if like is not None and frames == like.shape[0]:
         extras |= {"unit": like.unit, "times": None if like.times is None else like.times.tolist()}
-    return json.dumps({"dcedenoise": extras})
+        if DEFAULT_STEP in like.notes:
+            extras["default_step"] = True
+    return f'{json.dumps({"dcedenoise": extras})[:-2]}, "record": {draft.history.packed()}}}}}'
+
+
+def history_in(mark: object, text: str) -> History:
+    """The record of a file that bears our `mark`, from what `pack_extras` kept or else from the mark itself."""
+    if not is_signed(mark):
+        return History()
+    try:
+        extras = json.loads(text)["dcedenoise"]
+        return read_history(str(extras["description"]), json.dumps(extras.get("record")))
+    except (ValueError, KeyError, TypeError, RecursionError):
+        return read_history(str(mark))
 
 
 def unpack_extras(text: str | bytes, series: Series) -> None:
@@ -165,6 +198,7 @@ def unpack_extras(text: str | bytes, series: Series) -> None:
     if times.shape == series.shape[:2] and (np.abs(times) < LARGEST_VALUE).all():
         stated = time_step(series.times)
         if stated is None or math.isclose(stated, time_step(times) or 0, rel_tol=_SAME_STEP):
-            series.times, series.clock = times, "the table of times in the header"
+            series.times, series.clock = times, OUR_TABLE
+            series.notes += [DEFAULT_STEP] * (extras.get("default_step") is True)
     if positions.shape == series.shape[1:2] and (np.abs(positions) < LARGEST_VALUE).all():
         series.positions = positions

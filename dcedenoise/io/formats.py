@@ -24,7 +24,7 @@ class Format:
         detached: Those of the suffixes that belong to a header whose voxels are in another file.
         label: What lists of formats call it, if not by its name.
         sample_bytes: The least room that a written sample takes, or None if no suffix picks it for writing. With a
-            number, the module has the context manager `create(path, like, shape, dtype, description)`, which gives
+            number, the module has the context manager `create(path, like, shape, dtype, draft)`, which gives
             a PutPlane.
         even_only: The axes for which its header states a single step. Writing uneven ones gives a note, and the
             module keeps their true places with `arrays.pack_extras`.

@@ -21,7 +21,8 @@ from dcedenoise.io.formats import format_of
 from dcedenoise.io.inventory import Skipped
 from dcedenoise.io.messages import by, printable, refusal
 from dcedenoise.io.padding import with_padding
-from dcedenoise.io.source import Origin, PutPlane, ReadOptions, Source, signature
+from dcedenoise.io.record import Draft, History
+from dcedenoise.io.source import Origin, PutPlane, ReadOptions, Source
 from dcedenoise.io.tiff_metadata import TiffMetadata
 
 
@@ -41,7 +42,7 @@ class Picture(NamedTuple):
     colour: bool
     is_stack: bool
     ours: bool
-    aligned_only: bool = False
+    history: History = History()
     metadata: TiffMetadata = TiffMetadata()
 
 
@@ -110,9 +111,10 @@ def open_stack(files: list[str], options: ReadOptions) -> Series:
             values[place] = to_real[file](_module_for(file).load_picture(file))
         return with_padding(values)
 
-    origin = FramesOrigin(files=files, ours=first.ours, aligned_only=first.aligned_only, table=table, dtype=first.dtype)
+    first = inspect(table[0, 0])
+    origin = FramesOrigin(files=files, ours=first.ours, history=first.history, table=table, dtype=first.dtype)
     series = Series(shape=shape, clock="the numbers in the file names", notes=notes, load=load, origin=origin)
-    metadata = inspect(table[0, 0]).metadata
+    metadata = first.metadata
     if not np.isnan(list(own_times.values())).all():  # each file's header describes only its own plane
         metadata = replace(metadata, times=np.vectorize(own_times.get, otypes=[float])(grid))
     metadata.apply(series, axes)
@@ -120,16 +122,16 @@ def open_stack(files: list[str], options: ReadOptions) -> Series:
 
 
 @contextmanager
-def create(folder: Path, like: Series, description: str) -> Iterator[PutPlane]:
-    """Frames with their sources' names. The first one keeps the table of all the times."""
-    has_table = like.times is not None or like.positions is not None
-    extras = arrays.pack_extras(like, like.shape[0], signature(description)) if has_table else ""
+def create(folder: Path, like: Series, draft: Draft) -> Iterator[PutPlane]:
+    """Frames with their sources' names. The first keeps the record and the table of times, so it is written last."""
+    first = []
 
-    def put(t: int, z: int, plane: np.ndarray) -> None:
+    def save(t: int, z: int, plane: np.ndarray, extras: str = "") -> None:
         path = folder / Path(like.origin.table[t, z]).name
-        _module_for(path).save_picture(path, plane, like, description, extras if t == z == 0 else "")
+        _module_for(path).save_picture(path, plane, like, draft.history.description, extras)
 
-    yield put
+    yield lambda t, z, plane: save(t, z, plane) if t or z else first.append(plane.copy())
+    save(0, 0, first[0], arrays.pack_extras(like, like.shape[0], draft))
 
 
 def _arrange(folder: str, files: list[str], options: ReadOptions, notes: list[str]) -> np.ndarray:

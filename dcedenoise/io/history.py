@@ -1,8 +1,7 @@
-"""What was done to a series: the words that its headers keep, and what its files say of their own making."""
+"""A run in the words of the record, and what a series' files say of their own making."""
 
 from __future__ import annotations
 
-import json
 import re
 import zlib
 from dataclasses import replace
@@ -16,22 +15,30 @@ from dcedenoise.core.series import Series
 from dcedenoise.io.formats import format_of
 from dcedenoise.io.frames import FramesOrigin
 from dcedenoise.io.messages import parsing, printable
-from dcedenoise.io.source import ALIGNED_ONLY, History, is_signed
+from dcedenoise.io.record import ALIGNED_ONLY, History, Step
 
 _LONGEST_DESCRIPTION = 64  # characters of DICOM's SeriesDescription (PS3.5 Table 6.2-1)
 
 
-def history_of(options: Options, motion: Motion | None, *, denoised: bool) -> History:
-    """The motion correction comes first, as it was done first, and so it fits into NIfTI's short description."""
-    if motion is None:
-        return History(_denoising(options))
-    correction = f"motion={motion.model} reference={motion.reference}"
-    if denoised:
-        denoising = _denoising(replace(options, motion=None, reference=None))
-        return History(f"Motion correction: {correction}. {denoising}", aligned=True)
-    if options.spacing is not None:
-        correction += " spacing=" + ",".join(f"{step:g}" for step in options.spacing)
-    return History(f"{ALIGNED_ONLY}: {correction}", aligned=True, denoised=False)
+def history_of(options: Options, motion: Motion | None, *, denoised: bool, source: Series | None = None) -> History:
+    """The record of `source` with one more step. Its motion correction comes first, as it was done first."""
+    text = _denoising(options if motion is None else replace(options, motion=None, reference=None))
+    if motion:
+        correction = f"motion={motion.model} reference={motion.reference}"
+        text = f"Motion correction: {correction}. {text}" if denoised else f"{ALIGNED_ONLY}: {correction}"
+        if not denoised and options.spacing is not None:
+            text += " spacing=" + ",".join(f"{step:g}" for step in options.spacing)
+    return record_of(source).then(Step(text), [motion.warning] if motion else [])
+
+
+def record_of(series: Series | None) -> History:
+    """What its files say was done to it."""
+    return History() if series is None or series.origin is None else series.origin.history
+
+
+def with_record(series: Series, history: History) -> Series:
+    """So that whatever is written like it passes this record on."""
+    return replace(series, origin=series.origin and replace(series.origin, history=history))
 
 
 def _denoising(options: Options) -> str:
@@ -43,15 +50,16 @@ def _denoising(options: Options) -> str:
     return options.describe() + f" checksum={checksum:08x}" * bool(maps)
 
 
-def history_behind(image: Any, description: str) -> History:
-    """The history of a `Result` or a `Registration`, with the caller's description. An array has only the latter."""
-    options = getattr(image, "options", None)
-    if not isinstance(options, Options):
-        return History(description)
-    history = history_of(options, image.motion, denoised=hasattr(image, "sigma"))  # only denoising finds the noise
-    # The caller's words go first, to fit into NIfTI's short description. But an aligned series is known by its start.
-    parts = (description, history.description) if history.denoised else (history.description, description)
-    return replace(history, description="; ".join(filter(None, parts)))
+def history_behind(image: Any, like: Series | None, description: str) -> History:
+    """The record of `like`, and then the step that made a `Result` or a `Registration`. An array shows no step."""
+    history, options = record_of(like), getattr(image, "options", None)
+    if isinstance(options, Options):
+        denoised = hasattr(image, "sigma")  # only denoising finds the noise
+        history = history_of(options, image.motion, denoised=denoised, source=like)
+        history = history.warned(image.warnings if denoised else ())
+    elif step := Step.parse(description):  # a script that streams may name the options itself
+        return replace(history.then(step), description=description)
+    return history.described(description)
 
 
 class Storage(NamedTuple):
@@ -62,19 +70,8 @@ class Storage(NamedTuple):
 
 
 def signature_of(series: Series) -> str:
-    """The line that `source.signature` put into our output; "" if it has none, as .npy never does."""
-    origin = series.origin
-    if origin is None or not origin.ours:
-        return ""
-    file = origin.files[0]
-    row = format_of(file)
-    if origin.is_dicom:
-        found = [str(_derivation(series).get("DerivationDescription", ""))]
-    elif row and row.as_volumes:
-        found = [_in_extras(row.load().read_header(file).extras)]
-    else:
-        found = _in_picture(file, row.name) if row and row.as_frames else []
-    return max(filter(is_signed, found), key=len, default="")
+    """All the steps that its record has, in a header's words."""
+    return ". ".join(step.text for step in record_of(series).steps)
 
 
 def storage_of(series: Series) -> Storage:
@@ -128,24 +125,3 @@ def _derivation(series: Series) -> Any:
     with parsing(series.origin.files[0], "DICOM"):
         groups = (header.get("PerFrameFunctionalGroupsSequence") or [{}])[0]
         return (groups.get("DerivationImageSequence") or [header])[0]
-
-
-def _in_picture(file: str, kind: str) -> list[str]:
-    """A TIFF stack has the options among its extras, and a single frame as its software."""
-    with parsing(file, kind):
-        if kind == "TIFF":
-            import tifffile
-
-            with tifffile.TiffFile(file) as tiff:
-                return [_in_extras((tiff.imagej_metadata or {}).get("Info", "")), tiff.pages.first.software]
-        from PIL import Image
-
-        with Image.open(file) as image:
-            return [str(image.info.get("Software", ""))]
-
-
-def _in_extras(text: str) -> str:
-    try:
-        return str(json.loads(text)["dcedenoise"]["description"])
-    except (ValueError, KeyError, TypeError, RecursionError):
-        return ""  # another tool has rewritten the header

@@ -6,12 +6,13 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from dcedenoise.core.errors import InputError
 from dcedenoise.core.series import Series
 from dcedenoise.io.formats import format_named
 from dcedenoise.io.messages import by, printable
-from dcedenoise.io.source import ReadOptions, Source
+from dcedenoise.io.source import Origin, ReadOptions, Source
 
 _NAMES_SHOWN = 5  # of the files skipped for one reason, which may be thousands
 
@@ -29,6 +30,7 @@ class Candidate:
         duration: Seconds from the first image to the last, or None if unknown.
         ours: Whether dcedenoise wrote it.
         aligned_only: Whether `dcedenoise register` wrote it, so that it is still to be denoised.
+        converted_only: Whether `write` saved it with no step on record, so that it counts as a raw scan.
         problem: Why it cannot be read, or None.
     """
 
@@ -45,6 +47,7 @@ class Candidate:
     notes: tuple[str, ...] = ()
     ours: bool = False
     aligned_only: bool = False
+    converted_only: bool = False
     problem: str | None = None
     _source: Source = field(repr=False, compare=False)
     _options: ReadOptions = field(repr=False, compare=False)
@@ -98,7 +101,13 @@ class Survey:
 
 def is_result(candidate: Candidate) -> bool:
     """Whether it is our output, and of a kind that is not meant to be denoised."""
-    return candidate.ours and not candidate.aligned_only
+    return candidate.ours and not (candidate.aligned_only or candidate.converted_only)
+
+
+def _marks(found: Source | Origin) -> dict[str, Any]:
+    """What a candidate shows of the record."""
+    is_input, aligned = found.ours and not found.history.is_result, found.history.aligned
+    return {"ours": found.ours, "aligned_only": is_input and aligned, "converted_only": is_input and not aligned}
 
 
 def examine(source: Source, options: ReadOptions) -> Candidate:
@@ -110,8 +119,7 @@ def examine(source: Source, options: ReadOptions) -> Candidate:
         modality=source.modality,
         description=source.description,
         dynamic=source.dynamic,
-        ours=source.ours,
-        aligned_only=source.aligned_only,
+        **_marks(source),
         _source=source,
         _options=options,
     )
@@ -127,8 +135,7 @@ def examine(source: Source, options: ReadOptions) -> Candidate:
         clock=series.clock,
         duration=None if series.times is None else float(series.times.max() - series.times.min()),
         notes=tuple(series.notes),
-        ours=series.origin.ours,
-        aligned_only=series.origin.aligned_only,
+        **_marks(series.origin),
     )
 
 

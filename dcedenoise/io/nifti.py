@@ -20,10 +20,11 @@ from nibabel.tripwire import TripWireError
 
 from dcedenoise.core.limits import MAX_HEADER_BYTES
 from dcedenoise.core.series import Series
-from dcedenoise.io import arrays, units
+from dcedenoise.io import arrays, sidecar, units
 from dcedenoise.io.messages import cause_of, parsing, quiet, refusal
+from dcedenoise.io.record import Draft
 from dcedenoise.io.scratch import CHUNK, chunks
-from dcedenoise.io.source import Origin, PutPlane, ReadOptions, is_aligned_only, is_signed, signature
+from dcedenoise.io.source import Origin, PutPlane, ReadOptions, is_signed, signature
 from dcedenoise.io.volumes import voxels
 from dcedenoise.io.volumes.detached import voxel_file_of
 from dcedenoise.io.volumes.header import Header, frame_times, is_sound, name_axes, open_header, upright
@@ -57,10 +58,13 @@ _ENCODINGS = {".gz": voxels.GZIP, ".bz2": voxels.BZIP2, ".zst": voxels.Encoding(
 
 
 def open_file(path: str, options: ReadOptions) -> Series:
-    """A series from the header, with the times and positions that our own extension adds."""
+    """A series from the header, with the times and positions that our own extension or a sidecar adds."""
     series = open_header(read_header(path), options)
     if series.origin.rearranged:
         series.origin.header = None
+    if series.shape[0] > 1 and sidecar.take_times(path, series) and (fields := series.origin.header) is not None:
+        fields["pixdim"][4] = arrays.time_step(series.times) or 0  # the output takes this header over
+        fields["xyzt_units"] = int(fields["xyzt_units"]) & _SPACE_UNIT_BITS | nibabel.nifti1.unit_codes["sec"]
     return series
 
 
@@ -93,7 +97,7 @@ def read_header(path: str) -> Header:
             origin=NiftiOrigin(
                 files=list(dict.fromkeys([path, data])),
                 ours=is_signed(mark),
-                aligned_only=is_aligned_only(mark),
+                history=arrays.history_in(mark, extras.decode("latin-1")),
                 header=fields if is_nifti else None,
                 scaling=scaling,
             ),
@@ -105,6 +109,8 @@ def read_header(path: str) -> Header:
         )
         if is_nifti:
             _apply_units(header, fields, time)
+        if header.length("t") > 1 and sidecar.time_fields(path):  # it is an input, whose change a batch must notice
+            header.origin.files = [*header.origin.files, str(sidecar.file_beside(path))]
         return header
 
 
@@ -143,6 +149,7 @@ def _apply_units(header: Header, fields: Any, time: int | None) -> None:
     step = float(fields["pixdim"][4])
     if seconds := units.seconds(time_unit):
         header.times, header.start = frame_times(header, step * seconds), float(fields["toffset"]) * seconds
+        header.has_default_step = step == 1
     if header.times is None and step not in (0, 1):
         header.notes.append(f"The time step of {step:g} has no unit of time, so the frames' times are unknown.")
 
@@ -153,7 +160,7 @@ def create(
     like: Series | None,
     shape: tuple[int, ...],
     dtype: np.dtype,
-    description: str,
+    draft: Draft,
     *,
     is_map: bool = False,
 ) -> Iterator[PutPlane]:
@@ -171,13 +178,17 @@ def create(
         header = _header(like, source, shape)
     header.set_data_dtype(dtype)
     header.set_slope_inter(slope, intercept)
-    header["descrip"] = signature(description).encode("ascii", "replace")[:_DESCRIP_LENGTH]
-    extras = arrays.pack_extras(like, shape[0], signature(description))
-    header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", extras.encode()))
+    header["descrip"] = signature(draft.history.description).encode("ascii", "replace")[:_DESCRIP_LENGTH]
+
+    def extras() -> list[bytes]:
+        return [arrays.pack_extras(like, shape[0], draft).encode()]
+
+    header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", extras()[0]))
     plain = path.with_name("unpacked") if path.name.lower().endswith(".gz") else path
     with plain.open("wb") as file:
         header.write_to(file)
-    with arrays.plane_writer(plain, header.get_data_offset(), shape, dtype) as put:
+    offset = header.get_data_offset()
+    with arrays.amended(plain, offset, extras), arrays.plane_writer(plain, offset, shape, dtype) as put:
 
         def put_scaled(t: int, z: int, plane: np.ndarray) -> None:
             put(t, z, arrays.quantise(path.name, (plane - np.float64(intercept)) / slope, dtype))

@@ -13,6 +13,7 @@ from numpy.lib import format as npy_format
 from dcedenoise.core.series import Series
 from dcedenoise.io import arrays
 from dcedenoise.io.messages import by, parsing, refusal
+from dcedenoise.io.record import Draft
 from dcedenoise.io.source import Origin, PutPlane, ReadOptions
 
 _TOO_FEW_ROWS = 15  # no real image is so small
@@ -46,9 +47,9 @@ def open_file(path: str, options: ReadOptions) -> Series:
 
 @contextmanager
 def create(
-    path: Path, like: Series | None, shape: tuple[int, ...], dtype: np.dtype, description: str
+    path: Path, like: Series | None, shape: tuple[int, ...], dtype: np.dtype, draft: Draft
 ) -> Iterator[PutPlane]:
-    """Always four axes, so that reading it back needs no flag."""
+    """Always four axes, so that reading it back needs no flag. The format has no place for the record."""
     with path.open("wb") as file:
         npy_format.write_array_header_1_0(file, {"descr": dtype.str, "fortran_order": False, "shape": shape})
         offset = file.tell()

@@ -10,10 +10,10 @@ from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
 from dcedenoise.core.series import Series
-from dcedenoise.io.arrays import quantise
+from dcedenoise.io.arrays import history_in, quantise
 from dcedenoise.io.frames import Picture, open_stack
 from dcedenoise.io.messages import parsing
-from dcedenoise.io.source import ReadOptions, is_aligned_only, is_signed, signature
+from dcedenoise.io.source import MAKER, ReadOptions, is_signed, signature
 
 
 def open_file(path: str, options: ReadOptions) -> Series:
@@ -27,7 +27,8 @@ def inspect_picture(path: str) -> Picture:
         dtype = np.dtype(np.uint16 if image.mode.startswith("I") else np.uint8)
         animated = getattr(image, "is_animated", False)
         mark = image.info.get("Software")
-        return Picture(image.size[::-1], dtype, colour, animated, is_signed(mark), is_aligned_only(mark))
+        history = history_in(mark, str(image.info.get(MAKER, "")))
+        return Picture(image.size[::-1], dtype, colour, animated, is_signed(mark), history)
 
 
 def load_picture(path: str) -> np.ndarray:
@@ -39,4 +40,6 @@ def save_picture(path: Path, plane: np.ndarray, like: Series, description: str, 
     """PNG holds integers, so the frame is rounded to the source's depth."""
     info = PngInfo()
     info.add_text("Software", signature(description))
+    if extras:
+        info.add_text(MAKER, extras)
     iio.imwrite(path, quantise(path.name, plane, like.origin.dtype), plugin="pillow", extension=".png", pnginfo=info)

@@ -79,7 +79,7 @@ def open_series(
     opened = chosen.open()
     if series is None and len(found.candidates) > 1:
         others_dynamic = any(other.dynamic and other is not chosen for other in found.candidates)
-        why = "the only dynamic one" + " that dcedenoise has not aligned" * others_dynamic
+        why = "the only dynamic one" + " that dcedenoise has not aligned or converted" * others_dynamic
         opened.notes.append(f"Of {len(found.candidates)} series, took number {chosen.number}, {why}.")
     if chosen.aligned_only:
         opened.notes.append("These files were corrected for motion by dcedenoise.")
@@ -126,7 +126,7 @@ def survey(
     if any(format_named(c.format).from_scanner or not only_ours_is_dynamic for c in inputs):
         skipped += [Skipped(file, "earlier output of dcedenoise") for c in results for file in c.files]
         found = inputs
-    found.sort(key=lambda candidate: candidate.aligned_only)  # last, so that writing one renumbers no other series
+    found.sort(key=_copy_rank)  # copies last, so that writing one renumbers no other series
     candidates = [replace(candidate, number=number) for number, candidate in enumerate(found, 1)]
     return Survey(root, candidates, skipped)
 
@@ -140,8 +140,9 @@ def _choose(found: Survey, number: int | str | None) -> Candidate:
         raise _listing(f"{found.path}: {state}. {advice}", [f"  {line}" for line in skipped_lines(found)])
     if number is None:
         dynamic = [candidate for candidate in candidates if candidate.dynamic]
-        # An aligned copy inside the input's folder must not stop the same command from running again.
-        matches = [candidate for candidate in dynamic if not candidate.aligned_only] or dynamic
+        # A copy inside the input's folder must not stop the same command from running again.
+        nearest = min(map(_copy_rank, dynamic), default=0)
+        matches = [candidate for candidate in dynamic if _copy_rank(candidate) == nearest]
         matches = matches or _run_of_all(candidates) or candidates
         trouble = f"holds {len(candidates)} series"
     else:
@@ -152,6 +153,11 @@ def _choose(found: Survey, number: int | str | None) -> Candidate:
     listed = sorted(zip(candidates, headlines(found), strict=True), key=lambda pair: not pair[0].dynamic)
     lines = [line for _, line in listed]
     raise _listing(f"{found.path}: {trouble}. Choose one with --series NUMBER (series=):", lines)
+
+
+def _copy_rank(candidate: Candidate) -> int:
+    """A scan comes before its converted copy, and that before an aligned one."""
+    return 2 if candidate.aligned_only else int(candidate.converted_only)
 
 
 def _run_of_all(candidates: list[Candidate]) -> list[Candidate]:
@@ -222,7 +228,8 @@ def _source(file: str, header: Header | None = None) -> Source:
     if header is None:
         return source
     dynamic = header.length("t") > 1 and not header.in_doubt
-    return replace(source, files=header.origin.files, ours=header.origin.ours, dynamic=dynamic)
+    origin = header.origin
+    return replace(source, files=origin.files, ours=origin.ours, history=origin.history, dynamic=dynamic)
 
 
 def _open_file(row: Format, file: str, options: ReadOptions) -> Series:

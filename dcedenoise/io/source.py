@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dcedenoise.core.series import Series
 from dcedenoise.core.version import __version__
+from dcedenoise.io.record import ALIGNED_ONLY, History, read_history
 
 MAKER = "dcedenoise"
-# How the description of a series begins that was aligned and not denoised. Readers know such a series by it.
-ALIGNED_ONLY = "Motion correction only"
 
 # Stores one (H, W) image at a frame and a slice.
 PutPlane = Callable[[int, int, np.ndarray], None]
@@ -28,15 +26,6 @@ class ReadOptions:
     clock: str | None = None
     axes: str | None = None
     allow_incomplete: bool = False
-
-
-@dataclass(frozen=True)
-class History:
-    """How an output was made. Every header takes the words, and DICOM also has codes for the steps."""
-
-    description: str = ""
-    aligned: bool = False
-    denoised: bool = True
 
 
 class Segment(NamedTuple):
@@ -53,11 +42,17 @@ class Origin:
 
     files: Sequence[str]
     ours: bool = False
-    aligned_only: bool = False
+    history: History = History()  # noqa: RUF009 (it is frozen)
     is_dicom: bool = False
     rearranged: bool = False  # whether `axes` overruled the header, which then no longer describes the series
     segments: tuple[Segment, ...] = ()  # those that a 3D Slicer segmentation names
     unpacked: object = None  # for a series from an archive, the owner of its temporary files
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle of an earlier release has no record, and only tells the output of `register` from the rest."""
+        if state.pop("aligned_only", False):
+            state["history"] = read_history(signature(f"{ALIGNED_ONLY}: motion=unknown"))
+        vars(self).update(state)
 
 
 @dataclass(frozen=True)
@@ -72,7 +67,7 @@ class Source:
     description: str = ""
     ours: bool = False
     dynamic: bool = True  # the best guess, for when opening fails
-    aligned_only: bool = False
+    history: History = History()  # noqa: RUF009
     traits: tuple[str, ...] = ()  # what may set it apart in a list, most telling first; in one order for each format
 
 
@@ -84,8 +79,3 @@ def signature(description: str = "") -> str:
 def is_signed(text: object) -> bool:
     """Whether a header's text begins as `signature` does."""
     return str(text).startswith(f"{MAKER} ")
-
-
-def is_aligned_only(text: object) -> bool:
-    """Whether a header's text holds the signature of a series that is still to be denoised."""
-    return re.search(rf"{MAKER} \S+: {ALIGNED_ONLY}", str(text)) is not None

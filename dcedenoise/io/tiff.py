@@ -21,7 +21,8 @@ from dcedenoise.io import arrays, tiff_metadata
 from dcedenoise.io.frames import Picture
 from dcedenoise.io.messages import parsing, printable, quiet, refusal
 from dcedenoise.io.padding import with_padding
-from dcedenoise.io.source import Origin, PutPlane, ReadOptions, is_aligned_only, is_signed, signature
+from dcedenoise.io.record import Draft, History
+from dcedenoise.io.source import Origin, PutPlane, ReadOptions, is_signed, signature
 from dcedenoise.io.tiff_metadata import TiffMetadata
 
 # Pillow decodes LZW, for which tifffile needs an extra package. It inverts, rotates or misreads pages of other types.
@@ -75,7 +76,7 @@ def open_file(path: str, options: ReadOptions) -> Series:
             origin=Origin(
                 files=files,
                 ours=is_signed(stack.keyframe.software),
-                aligned_only=is_aligned_only((tiff.imagej_metadata or {}).get("Info")),
+                history=_history(tiff, stack.keyframe),
             ),
         )
         metadata.apply(series, axes)
@@ -84,13 +85,13 @@ def open_file(path: str, options: ReadOptions) -> Series:
 
 @contextmanager
 def create(
-    path: Path, like: Series | None, shape: tuple[int, ...], dtype: np.dtype, description: str
+    path: Path, like: Series | None, shape: tuple[int, ...], dtype: np.dtype, draft: Draft
 ) -> Iterator[PutPlane]:
     """An ImageJ hyperstack, whose pixels lie in one block and so can be written in any order."""
     if shape[3] == 1 < shape[2]:  # tifffile would take the column for a pixel's samples, and write a broken file
         raise OutputError(printable(f"{path.name}: an image of one column is not written as TIFF. Write .nii or .npy."))
     metadata, resolution = tiff_metadata.imagej_fields(like)
-    metadata |= {"axes": "TZYX", "Info": arrays.pack_extras(like, shape[0], signature(description))}
+    metadata |= {"axes": "TZYX", "Info": arrays.pack_extras(like, shape[0], draft)}
     with quiet():  # past 4 GB tifffile warns that it writes one page's tags only, which is ImageJ's own way
         placed = tifffile.imwrite(
             path,
@@ -103,7 +104,11 @@ def create(
             returnoffset=True,
         )
     assert placed is not None
-    with arrays.plane_writer(path, placed[0], shape, dtype) as put:
+
+    def extras() -> list[bytes]:
+        return [arrays.pack_extras(like, shape[0], draft).encode("utf-16")[2:]]  # as ImageJ has text, with no BOM
+
+    with arrays.amended(path, placed[0], extras), arrays.plane_writer(path, placed[0], shape, dtype) as put:
         yield put
 
 
@@ -119,7 +124,7 @@ def inspect_picture(path: str) -> Picture:
             colour,
             is_stack,
             is_signed(page.software),
-            is_aligned_only(page.software),
+            _history(tiff, page),
             TiffMetadata() if is_stack or colour else _metadata(path, tiff, _ome_header(path, tiff), "tyx"),
         )
 
@@ -137,6 +142,10 @@ def save_picture(path: Path, plane: np.ndarray, like: Series, description: str, 
         metadata["Info"] = extras
     values = np.asarray(plane, np.float32)
     tifffile.imwrite(path, values, imagej=bool(metadata), metadata=metadata, resolution=resolution, software=software)
+
+
+def _history(tiff: Any, page: Any) -> History:
+    return arrays.history_in(page.software, str((tiff.imagej_metadata or {}).get("Info", "")))
 
 
 def _squeezed(stack: Any) -> tuple[str, tuple[int, ...]]:

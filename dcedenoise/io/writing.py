@@ -8,7 +8,7 @@ import shutil
 import warnings
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,27 +24,39 @@ from dcedenoise.io.arrays import as_tzyx, time_step
 from dcedenoise.io.atomic import output_errors, staged
 from dcedenoise.io.destination import check_destination, check_room
 from dcedenoise.io.formats import data_file_of, either, format_named, format_of, is_written, list_output_suffixes
-from dcedenoise.io.history import history_behind
+from dcedenoise.io.history import history_behind, record_of
 from dcedenoise.io.messages import by, printable, refusal
-from dcedenoise.io.source import History, PutPlane
+from dcedenoise.io.record import Draft, History
+from dcedenoise.io.source import PutPlane
 from dcedenoise.io.volumes import folder as volumes
 
 # Other tools' formats: without this list, such a name would silently become a folder. A row of the table wins over it.
 _OTHER_SUFFIXES = ".jpg .jpeg .gif .bmp .npz .img .h5 .hdf5 .mat .zip .gz .bz2 .zst .mp4"
 _FLOAT = np.dtype(np.float32)
 
-_Create = Callable[[Path, History], AbstractContextManager[PutPlane]]
+_Create = Callable[[Path, Draft], AbstractContextManager[PutPlane]]
 
 
 class SlabWriter:
     """Takes consecutive slabs, from slice 0 to the last. `notes` say what the format cannot show other tools."""
 
     def __init__(
-        self, path: Path, shape: tuple[int, ...], put: PutPlane, notes: list[str], *, thread_safe: bool = False
+        self,
+        path: Path,
+        shape: tuple[int, ...],
+        put: PutPlane,
+        draft: Draft,
+        notes: list[str],
+        *,
+        thread_safe: bool = False,
     ) -> None:
         self.notes = notes
         self._path, self._shape, self._put, self._thread_safe = path, shape, put, thread_safe
-        self._next = 0
+        self._next, self._draft = 0, draft
+
+    def renew_record(self, history: History) -> None:
+        """The headers will have this one, which may differ only in a denoised series' warnings."""
+        self._draft.history = history
 
     def write_slab(self, z0: int, values: np.ndarray) -> None:
         """Write (T, n, H, W) values at slices z0 to z0 + n. With one frame, (n, H, W) will do."""
@@ -89,8 +101,10 @@ def write(
         path: Ending in a format's suffix, such as .nii.gz, .nrrd, .mha, .tif or .npy. Any other name is a folder of
             DICOM files, frames or volumes, whichever `like` came from; a name in .dcm is a single DICOM file.
         image: (T, Z, H, W), (T, H, W) or (H, W) values in real units, or what `denoise` or `register` returned.
-            The header then records the options, as in the commands' output.
-        like: The series that the image was made from, which gives geometry, times and DICOM headers.
+            The header then records the options and warnings, as in the commands' output. Plain values, such as
+            `result.image`, have only the record of `like`: those of a raw scan count as converted, not denoised.
+        like: The series that the image was made from, which gives geometry, times, DICOM headers and the record of
+            earlier steps.
         overwrite: Replace an existing file, or a folder of our own earlier output. Inputs are never replaced.
         description: Your own words on how the image was made, to be kept in the header.
 
@@ -118,7 +132,7 @@ def write(
         if values.shape not in _shapes_that_fit(like):
             raise refusal(path, f"the image is {by(values.shape)}, but `like` is {by(like.shape)}. They must agree.")
         values = values.reshape(like.shape)
-    history = history_behind(image, description)
+    history = history_behind(image, like, description)
     with _begun(_reserve_image(Path(path), like, values.shape, overwrite), history) as writer:
         writer.write_slab(0, values)
     for note in writer.notes:
@@ -139,7 +153,7 @@ def open_writer(
         >>> io.open_series("head.tif").shape
         (48, 1, 160, 160)
     """
-    return _begun(reserve(path, like, overwrite=overwrite), History(description))
+    return _begun(reserve(path, like, overwrite=overwrite), history_behind(None, like, description))
 
 
 def reserve(path: str | os.PathLike[str], like: Series, *, overwrite: bool = False) -> AbstractContextManager[Begin]:
@@ -199,9 +213,9 @@ def open_volume_writer(
     if stored.name in ("bool", "float16"):  # NIfTI has neither
         stored = np.dtype("u1" if stored.kind == "b" else "f4")
     shape = (frames, *like.shape[1:])
-    create = _with_description(nifti.load().create, like=like, shape=shape, dtype=stored, is_map=True)
+    create = _bound(nifti.load().create, like, shape, stored, is_map=True)
     place = _reserve(path, like, shape, create, folder=False, overwrite=overwrite, sample_bytes=stored.itemsize)
-    return _begun(place, History(description))
+    return _begun(place, replace(record_of(like), description=description, is_map=True))
 
 
 def _shapes_that_fit(like: Series) -> list[tuple[int, ...]]:
@@ -244,9 +258,9 @@ def _real_array(path: object, values: Any) -> np.ndarray:
     return array
 
 
-def _with_description(create: Callable[..., AbstractContextManager[PutPlane]], **arguments: Any) -> _Create:
-    """Adapt the `create` of a format that keeps only a history's description."""
-    return lambda path, history: create(path, description=history.description, **arguments)
+def _bound(create: Callable[..., AbstractContextManager[PutPlane]], *arguments: Any, **named: Any) -> _Create:
+    """A format's `create`, with all that comes between the path and the record."""
+    return lambda path, draft: create(path, *arguments, draft, **named)
 
 
 @contextmanager
@@ -263,15 +277,15 @@ def _reserve_image(
     suffix, folder, least_bytes, thread_safe = path.suffix.lower(), False, 0, False
     create: _Create
     if row and row.sample_bytes and is_written(path):
-        create = _with_description(row.load().create, like=like, shape=shape, dtype=_FLOAT)
+        create = _bound(row.load().create, like, shape, _FLOAT)
         least_bytes = row.sample_bytes
     elif row or suffix in _OTHER_SUFFIXES.split():
         cure = f"Name a folder, or end in {list_output_suffixes()}."
         raise OutputError(printable(f"{path}: {suffix} is not written. {cure}"))
     elif isinstance(origin, frames.FramesOrigin) and suffix != ".dcm":
-        create, folder = _with_description(frames.create, like=like), True
+        create, folder = _bound(frames.create, like), True
     elif isinstance(origin, volumes.VolumesOrigin) and suffix != ".dcm":
-        create, folder = _with_description(volumes.create, origin=origin), True
+        create, folder = _bound(volumes.create, origin), True
         least_bytes = _FLOAT.itemsize
     elif origin is not None and origin.is_dicom:
         from dcedenoise.io.dicom import writer
@@ -280,7 +294,7 @@ def _reserve_image(
         if not folder and (count := writer.count_files(origin)) > 1:
             raise OutputError(printable(f"{path}: the series takes {count} DICOM files. Name a folder, without .dcm."))
         writer.check_sizes(origin)
-        create, thread_safe = partial(writer.create, origin=origin), True
+        create, thread_safe = _bound(writer.create, origin), True
     else:
         cause = "DICOM is written only from DICOM input, and a folder of frames or volumes only from one (`like=`)"
         raise OutputError(printable(f"{path}: {cause}. End the name in {list_output_suffixes()}."))
@@ -323,9 +337,10 @@ def _reserve(
         begun = []
 
         def begin(history: History) -> SlabWriter:
+            draft = Draft(history)
             with output_errors(path):
-                put = stack.enter_context(create(built, history))
-            begun.append(SlabWriter(path, shape, put, _losses(path, like, shape), thread_safe=thread_safe))
+                put = stack.enter_context(create(built, draft))
+            begun.append(SlabWriter(path, shape, put, draft, _losses(path, like, shape), thread_safe=thread_safe))
             return begun[-1]
 
         yield begin

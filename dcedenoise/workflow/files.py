@@ -22,7 +22,8 @@ from dcedenoise.core.series import Invalid, Series, Slab
 from dcedenoise.core.stages import DenoisedSlice
 from dcedenoise.io.atomic import output_errors, refuse_existing, staged
 from dcedenoise.io.destination import check_room
-from dcedenoise.io.history import history_of
+from dcedenoise.io.history import history_of, with_record
+from dcedenoise.io.record import History
 from dcedenoise.io.writing import Begin, SlabWriter, reserve
 from dcedenoise.pipeline import Pipeline, Sink, correct_motion
 from dcedenoise.quality.stage import Findings
@@ -40,6 +41,7 @@ class Report:
     backend: str
     notes: list[str]
     findings: Findings
+    history: History
     motion: Motion | None = None
 
 
@@ -78,18 +80,23 @@ def denoise_to(
         outputs = stack.enter_context(
             open_outputs(output, series, options, overwrite=overwrite, maps=maps, other_inputs=other_inputs)
         )
-        put_maps = stack.enter_context(open_maps(outputs.maps, series)) if outputs.maps else None
         ahead = stack.enter_context(ReadAhead())
         pipeline = Pipeline(series, options, progress, ahead)
         outputs.begin(pipeline.motion, denoised=True)
+        like = with_record(series, outputs.history)
+        put_maps = stack.enter_context(open_maps(outputs.maps, like)) if outputs.maps else None
         if on_motion and pipeline.motion:
             on_motion(pipeline.motion)
         findings = pipeline.run([stack.enter_context(write_behind(write)), look], progress)
+        outputs.record_warnings(findings.warnings)
+    findings = findings._replace(warnings=outputs.history.warnings)
     notes = outputs.notes
     if mixing := pipeline.volume.mixing:
         stored, independent = mixing.mix.shape
         notes.append(f"The {stored} frames share their noise, so the {independent} frames behind them were denoised.")
-    return Report(float(np.median(levels or [0])), pipeline.backend.name, notes, findings, pipeline.motion)
+    return Report(
+        float(np.median(levels or [0])), pipeline.backend.name, notes, findings, outputs.history, pipeline.motion
+    )
 
 
 def register_to(
@@ -122,6 +129,8 @@ class Outputs:
     """Call `begin` once the motion is known, and then `put` with each slice in turn."""
 
     notes: list[str]
+    history: History
+    _motion: Motion | None
     _writer: SlabWriter
 
     def __init__(
@@ -132,16 +141,26 @@ class Outputs:
 
     def begin(self, motion: Motion | None, *, denoised: bool) -> None:
         """Write the headers, and all that describes the motion."""
-        history = history_of(self._options, motion, denoised=denoised)
-        self._writer = self._begin(history)
+        self.history, self._motion = history_of(self._options, motion, denoised=denoised, source=self._series), motion
+        self._writer = self._begin(self.history)
         self.notes = [*self._series.notes, *self._writer.notes]
         if motion:
             self.notes.append(correction_note(motion, self._series, self._options))
+        self._describe_maps()
+        if self.maps and motion:
+            with output_errors(folder_for(self._output)):
+                motion_files.write(self.maps, self._series, self._options, motion)
+
+    def record_warnings(self, warnings: Iterable[str]) -> None:
+        """The denoiser's, which are known only after the last slice."""
+        self.history = self.history.warned(warnings)
+        self._writer.renew_record(self.history)
+        self._describe_maps()
+
+    def _describe_maps(self) -> None:
         if self.maps:
             with output_errors(folder_for(self._output)):
-                write_description(self.maps, self._series, self._options, history, motion)
-                if motion:
-                    motion_files.write(self.maps, self._series, self._options, motion)
+                write_description(self.maps, self._series, self._options, self.history, self._motion)
 
     def put(self, z: int, slab: Slab) -> None:
         self._writer.write_slab(z, slab.values)

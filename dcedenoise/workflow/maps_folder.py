@@ -15,7 +15,7 @@ from dcedenoise.core.options import Options
 from dcedenoise.core.series import Series
 from dcedenoise.core.stages import DenoisedSlice
 from dcedenoise.core.version import __version__
-from dcedenoise.io.source import History
+from dcedenoise.io.record import History
 from dcedenoise.median.backends.base import Stop
 from dcedenoise.workflow import motion_files
 from dcedenoise.workflow.result_folder import ResultFolder
@@ -46,16 +46,18 @@ def folder_for(output: Path) -> Path:
 
 def write_description(folder: Path, series: Series, options: Options, history: History, motion: Motion | None) -> None:
     """maps.json, which also marks the folder, and the files that it lists, as ours."""
-    files = {name: meaning for name, (_, meaning) in _MAPS.items()} if history.denoised else {}
+    denoised = history.steps[-1].denoised
+    files = {name: meaning for name, (_, meaning) in _MAPS.items()} if denoised else {}
     description = {
         "format": FOLDER.format,
         "format_version": _MOTION_VERSION if motion else _PLAIN_VERSION,
         "dcedenoise": __version__,
         "method": history.description,
+        "record": history.as_json(),
         "unit": series.unit,
         "files": files | (motion_files.meanings(motion) if motion else {}),
     }
-    if history.denoised:
+    if denoised:
         description |= {
             "stop_codes": {int(code): meaning for code, meaning in _STOPS.items()},
             "refined": bool(options.refine),

@@ -20,14 +20,19 @@ from dcedenoise.core.series import Invalid, Series, Slab
 from dcedenoise.core.stages import DenoisedSlice
 from dcedenoise.core.store import SeriesStore
 from dcedenoise.io.destination import check_room
-from dcedenoise.io.history import history_of
+from dcedenoise.io.history import history_of, record_of, with_record
 from dcedenoise.io.messages import by, refusal
+from dcedenoise.io.record import History
 from dcedenoise.pipeline import Pipeline, correct_motion
 from dcedenoise.workflow.maps_folder import folder_for
 from dcedenoise.workflow.motion_files import correction_note
 
 _MAPS = 2  # the noise, and the size of the neighbourhood
 _SAMPLE_BYTES = 4
+_UNREFINED = (
+    "The input was denoised without --refine, which recovers the faint enhancement of tissue. "
+    "Start from the original scan, or denoise that again with --refine."
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,7 +41,7 @@ class Prepared:
 
     series: Series
     denoised_here: bool = False
-    history: str = ""  # what was done to it here, in a header's words
+    record: History = field(default_factory=History)  # of all that was done to it, here and before
     notes: list[str] = field(default_factory=list)
     warnings: tuple[str, ...] = ()
     motion: Motion | None = None
@@ -44,29 +49,46 @@ class Prepared:
     pipeline: Pipeline | None = None  # with the noisy input and its noise model
     maps: Series | None = None  # two frames: `Result.sigma` and `Result.size`
 
+    @property
+    def history(self) -> str:
+        """Every step, in a header's words."""
+        return ". ".join(step.text for step in self.record.steps)
+
 
 def is_denoised(series: Series) -> bool:
-    """Whether the files bear our mark, and not that of `register`."""
-    return series.origin is not None and series.origin.ours and not series.origin.aligned_only
+    return record_of(series).denoised
 
 
-def prepare(series: Series, options: Options, *, denoise: bool, progress: Progress | None = None) -> Prepared:
-    """Denoise with `refine`, unless the series is our own output or `denoise` is false. Correct motion if asked to."""
-    if denoise and not is_denoised(series):
-        return denoise_to_scratch(series, replace(options, refine=True), progress)
-    notes = [*series.notes, *(["They were not denoised again."] if denoise else [])]
+def will_denoise(series: Series, *, denoise: bool, force: bool) -> bool:
+    return force or (denoise and not is_denoised(series))
+
+
+def prepare(
+    series: Series, options: Options, *, denoise: bool, force_denoise: bool = False, progress: Progress | None = None
+) -> Prepared:
+    """Denoise with `refine`, unless that is on record or `denoise` is false. Correct motion if asked to."""
+    if will_denoise(series, denoise=denoise, force=force_denoise):
+        prepared = denoise_to_scratch(series, replace(options, refine=True), progress)
+        if is_denoised(series):
+            prepared.notes.append("They were denoised before, and now again.")
+        elif series.origin and series.origin.ours:
+            prepared.notes.append("Their record shows no denoising, so they were denoised now.")
+        return prepared
+    notes, record = [*series.notes, *(["They were not denoised again."] if denoise else [])], record_of(series)
     with background.allowing(options.workers), ReadAhead() as ahead:
         volume = CheckedInput(ahead.of(series), options)
         motion = correct_motion(volume, options, progress=progress)
-    if motion is None:
-        return Prepared(series=series, notes=notes)
-    return Prepared(
-        series=volume.series,
-        history=history_of(options, motion, denoised=False).description,
-        notes=[*notes, correction_note(motion, series, options)],
-        warnings=(motion.warning,) if motion.warning else (),
-        motion=motion,
-    )
+    if motion:
+        record = history_of(options, motion, denoised=False, source=series)
+        notes.append(correction_note(motion, series, options))
+        series = with_record(volume.series, record)
+    return Prepared(series=series, record=record, notes=notes, warnings=record.warnings, motion=motion)
+
+
+def lack_of_refinement(record: History) -> tuple[str, ...]:
+    """A warning, if it was denoised and never with `refine`."""
+    refined = {step.words.get("refine") for step in record.steps if step.denoised}
+    return (_UNREFINED,) if refined == {"False"} else ()
 
 
 def denoise_to_scratch(series: Series, options: Options, progress: Progress | None = None) -> Prepared:
@@ -83,12 +105,13 @@ def denoise_to_scratch(series: Series, options: Options, progress: Progress | No
         pipeline = Pipeline(series, options, progress, ahead)
         findings = pipeline.run([keep], progress)
     motion = pipeline.motion
+    record = history_of(options, motion, denoised=True, source=series).warned(findings.warnings)
     return Prepared(
-        series=images.as_series(),
+        series=with_record(images.as_series(), record),
         denoised_here=True,
-        history=history_of(options, motion, denoised=True).description,
+        record=record,
         notes=[*series.notes, *([correction_note(motion, series, options)] if motion else [])],
-        warnings=findings.warnings,
+        warnings=record.warnings,
         motion=motion,
         pipeline=pipeline,
         maps=maps.as_series(),

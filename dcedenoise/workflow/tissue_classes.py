@@ -48,7 +48,7 @@ def segment_to(
     check_tolerance(tolerance)
     with FOLDER.open(output, series, overwrite=overwrite, other_inputs=other_inputs) as building:
         classes, prepared = find_classes(series, options, tolerance=tolerance, denoise=denoise, progress=progress)
-        io.write_volume(building / _LABELS, classes.labels, series, description="Tissue classes")
+        io.write_volume(building / _LABELS, classes.labels, prepared.series, description="Tissue classes")
         _write_sizes(building / _SIZES, classes, voxel_ml(series, options.spacing))
         _write_curves(building / _CURVES, classes, series)
         draw(classes, replace(prepared.series, spacing=CheckedInput(series, options).spacing), building / _FIGURE)
@@ -58,7 +58,8 @@ def segment_to(
             "tolerance_given": tolerance is not None,
             "unit": series.unit,
             "denoised": "here" if prepared.denoised_here else "earlier" if is_denoised(series) else "no",
-            "preparation": prepared.history,
+            "preparation": prepared.record.description if prepared.denoised_here or prepared.motion else "",
+            "record": prepared.record.as_json(),
             "options": (prepared.pipeline.options if prepared.pipeline else options).settings(),
             "warnings": list(prepared.warnings),
         }

@@ -109,7 +109,7 @@ def test_every_patient_folder_is_listed(tmp_path):
         (root / name).mkdir(parents=True)
     (root / "browsed/.DS_Store").touch()
     (root / "zipped.zip").touch()
-    dcedenoise.write(root / "ours.nii", np.ones((2, 8, 8)))
+    dcedenoise.write(root / "ours.nii", np.ones((2, 8, 8)), description=Options().describe())
     (root / "site/a/ctp/copy.tar").touch()
     (root / "linked").symlink_to(root / "site")
     result = dcedenoise.batch(root, root / "results/out", **QUICK)

@@ -46,4 +46,4 @@ def test_the_callers_words_are_kept_beside_the_record(tmp_path, series):
     header = nibabel.load(tmp_path / "a.nii").header
     assert b": second look; " in header["descrip"].item() and b"alpha=0.375" in header.extensions[0].content
     dcedenoise.write(tmp_path / "b.nii", dcedenoise.register(series), description="second look")
-    assert dcedenoise.read(tmp_path / "b.nii").origin.aligned_only
+    assert dcedenoise.io.survey(tmp_path / "b.nii").candidates[0].aligned_only

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from dcedenoise import io
+from dcedenoise.core.options import Options
 from tests.io.builders import scan, truth
 
 
@@ -94,8 +95,8 @@ def test_unreadable_files_and_folders_are_reported(tmp_path):
 
 def test_our_output_is_read_alone_or_beside_a_mask_but_not_beside_its_source(tmp_path):
     series = io.read(scan(tmp_path / "in"))
-    io.write(tmp_path / "results" / "out", series.data + 1, like=series)
-    io.write(tmp_path / "out.nii", series.data, like=series)
+    io.write(tmp_path / "results" / "out", series.data + 1, like=series, description=Options().describe())
+    io.write(tmp_path / "out.nii", series.data, like=series, description=Options().describe())
     np.save(tmp_path / "results" / "mask.npy", np.ones((10, 12)))
     assert_array_equal(io.read(tmp_path / "results").data, series.data + 1)
     assert places(tmp_path) == {"in": (3, 2), "results/mask.npy": (1, 1)}

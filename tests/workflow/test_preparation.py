@@ -29,12 +29,11 @@ def test_the_scratch_series_is_the_refined_result(series):
 
 
 def test_our_output_and_a_declined_series_stay_as_they_are(series, tmp_path):
-    dcedenoise.write(tmp_path / "ours.nii", series.data, like=series)
+    dcedenoise.write(tmp_path / "ours.nii", series.data, like=series, description=Options().describe())
     ours = dcedenoise.read(tmp_path / "ours.nii")
     assert prepare(ours, Options(), denoise=True).series is ours
     assert prepare(series, Options(), denoise=False).series is series
-    aligned = replace(ours, origin=replace(ours.origin, aligned_only=True))
-    assert prepare(aligned, Options(), denoise=True).pipeline is not None
+    assert prepare(ours, Options(), denoise=True, force_denoise=True).pipeline is not None
 
 
 def test_motion_is_corrected_without_denoising(series):

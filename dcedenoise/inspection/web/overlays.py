@@ -20,6 +20,7 @@ from dcedenoise.inspection.curve_tables import CurveTable
 from dcedenoise.inspection.figure import perfusion_panels
 from dcedenoise.inspection.figure.class_sheet import class_colours
 from dcedenoise.inspection.shared_reading import thread_safe
+from dcedenoise.io.history import record_of
 from dcedenoise.workflow.perfusion.driver import Destination, PerfusionStudy, SliceMaps, perfusion_to
 from dcedenoise.workflow.perfusion.layout import VesselCurves
 from dcedenoise.workflow.saved.analyses import Correction, SavedClasses, SavedPerfusion
@@ -180,11 +181,13 @@ def _options(comparison: Comparison) -> Options:
 
 
 def _misalignment(correction: Correction | None, comparison: Comparison) -> list[str]:
-    """A warning if the analysis made its own motion correction, and that differs from the images'."""
+    """A warning if the analysis followed a motion correction, and that differs from the images'."""
     shown = (
         comparison.options.motion,
         comparison.motion.reference if comparison.motion else comparison.options.reference,
     )
+    if not comparison.options.motion and (earlier := record_of(comparison.series).correction):
+        shown = earlier["model"], earlier["reference"]
     if correction in (None, shown):
         return []
     assert correction

@@ -12,14 +12,16 @@ from pydicom import uid
 from pydicom.charset import convert_encodings, encode_string
 from pydicom.datadict import dictionary_VR
 from pydicom.dataset import Dataset
+from pydicom.tag import Tag
 
 from dcedenoise.core.options import DEFAULTS
 from dcedenoise.core.version import __version__
 from dcedenoise.io.dicom.elements import as_signed, item, raw_sequence, raw_text, tag_of, text, word
-from dcedenoise.io.dicom.header import FRAME_TYPES
+from dcedenoise.io.dicom.header import FRAME_TYPES, RECORD, RECORD_CREATOR
 from dcedenoise.io.dicom.pixels import lossy_method
 from dcedenoise.io.dicom.records import File, Frame, Kind
-from dcedenoise.io.source import ALIGNED_ONLY, MAKER, History, signature
+from dcedenoise.io.record import ALIGNED_ONLY, CONVERTED, History, Step
+from dcedenoise.io.source import MAKER, signature
 
 # These describe the source's pixels, bytes or maker, and would be false of ours.
 _STALE = """
@@ -60,6 +62,7 @@ _LONG_STRING_LENGTH = 64
 _UID_LENGTH = 64
 _INTEGER_STRING_END = 2**31
 
+_OUR_CODES = "99DCEDENOISE"  # a private coding scheme's name begins with 99 (PS3.3 8.2)
 _CODE_DIGITS = 6  # of a description's checksum: two outputs then share one once in a million
 _PLAIN = re.compile(r"[A-Za-z0-9_=.,+ -]*")  # reads the same in every character set, and has no backslash
 
@@ -67,18 +70,20 @@ _PLAIN = re.compile(r"[A-Za-z0-9_=.,+ -]*")  # reads the same in every character
 class Deriver:
     """Derives the headers of one output, which share their new series and the record of their making."""
 
-    def __init__(self, history: History, sources: list[Frame]) -> None:
+    def __init__(self, history: History, earlier: History, sources: list[Frame]) -> None:
+        """`earlier` is the sources' own record, whose steps their headers show already."""
         now = datetime.now()
         self._date, self._time = now.strftime("%Y%m%d"), now.strftime("%H%M%S")
         # ASCII reads the same in every character set that a source may declare.
         in_ascii = signature(history.description).replace("×", "x").encode("ascii", "replace").decode()
         self._description = in_ascii[:_SHORT_TEXT_LENGTH]
         self._new_uids: dict[object, str] = defaultdict(lambda: uid.generate_uid(None))
-        self._history = history
-        self._suffix = _description_suffix(history, sources)
+        self._history = History(history.description, history.steps[-1:] if history.steps != earlier.steps else ())
+        self._suffix = _description_suffix(self._history, sources)
         # In the order in which they were done (PS3.16 CID 7203).
-        codes = [_code("113085", "Spatial resampling")] if history.aligned else []
-        codes += [_code("113087", "Smoothing")] if history.denoised else []
+        codes = [_code("113085", "Spatial resampling")] if self._history.aligned else []
+        codes += [_code("113087", "Smoothing")] if self._history.denoised else []
+        codes = codes or [_code("CONVERTED", CONVERTED, _OUR_CODES)]  # an Enhanced file needs one, and none fits
         self._codes = _Items("DerivationCodeSequence", codes)
         purpose = _code("121322", "Source image for image processing operation")  # PS3.16 CID 7202
         self._purpose = _Items("PurposeOfReferenceCodeSequence", [purpose])
@@ -90,8 +95,9 @@ class Deriver:
             ContributionDateTime=self._date + self._time,
             PurposeOfReferenceCodeSequence=[_code("109102", "Processing Equipment")],
         )
-        if history.aligned:  # here, classic and Enhanced files have it in the same place
-            _set(equipment, ContributionDescription=self._description)
+        _set(equipment, ContributionDescription=self._description)  # here in classic and Enhanced files alike
+        equipment[RECORD_CREATOR] = raw_text(Tag(RECORD_CREATOR), "LO", MAKER.encode())
+        equipment[RECORD] = raw_text(Tag(RECORD), "UT", history.packed().encode())
         self._equipment = _Items("ContributingEquipmentSequence", [equipment])
 
     def derive(self, dataset: Any, frames: list[Frame]) -> Dataset:
@@ -209,8 +215,12 @@ def _description_suffix(history: History, sources: list[Frame]) -> bytes:
     It names the steps, then the options that are not the defaults or, where those do not fit, their checksum.
     """
     steps = [word for word, done in (("registered", history.aligned), ("denoised", history.denoised)) if done]
-    usual = set(_words(f"{ALIGNED_ONLY} {DEFAULTS.describe()}"))
-    options = [word.removesuffix("=True") for word in _words(history.description) if word not in usual]
+    usual = set(_words(f"{ALIGNED_ONLY} {CONVERTED} {DEFAULTS.describe()}"))
+    description = history.description
+    if not steps:
+        steps, earlier = ["converted"], Step.parse(description)
+        description = description.replace(earlier.text, "") if earlier else description
+    options = [word.removesuffix("=True") for word in _words(description) if word and word not in usual]
     suffix = " ".join(steps + options)
     names = sorted({frame.file.series.description for frame in sources})
     if _PLAIN.fullmatch(suffix) and max(len(f"{name} {suffix}".encode()) for name in names) <= _LONG_STRING_LENGTH:
@@ -223,7 +233,7 @@ def _description_suffix(history: History, sources: list[Frame]) -> bytes:
 
 
 def _words(description: str) -> list[str]:
-    return [word.rstrip(".:") for word in description.split()]
+    return [word.rstrip(".:;") for word in description.split()]
 
 
 def _append_to_description(dataset: Dataset, suffix: bytes) -> None:
@@ -284,8 +294,8 @@ def _dataset(**values: Any) -> Dataset:
     return dataset
 
 
-def _code(value: str, meaning: str) -> Dataset:
-    return _dataset(CodeValue=value, CodingSchemeDesignator="DCM", CodeMeaning=meaning)
+def _code(value: str, meaning: str, scheme: str = "DCM") -> Dataset:
+    return _dataset(CodeValue=value, CodingSchemeDesignator=scheme, CodeMeaning=meaning)
 
 
 def _reference(file: File, sop_class: str) -> Dataset:

@@ -22,9 +22,11 @@ from dcedenoise.io.dicom import acquisition, clock
 from dcedenoise.io.dicom.elements import FunctionalGroups, as_signed, item, number, numbers, tag_of, text, word
 from dcedenoise.io.dicom.records import Damaged, File, Frame, ImagePlane, Kind, PixelFormat, SeriesId
 from dcedenoise.io.messages import by, cause_of, parsing, printable
-from dcedenoise.io.source import MAKER, is_aligned_only
+from dcedenoise.io.record import History, read_history
+from dcedenoise.io.source import MAKER
 
 PIXEL_DATA = 0x7FE00010
+RECORD_CREATOR, RECORD = 0x00090010, 0x00091001  # private, in our own item of ContributingEquipmentSequence
 _FLOAT_PIXEL_DATA = (0x7FE00008, 0x7FE00009)
 _UNDEFINED_LENGTH = 0xFFFFFFFF  # marks compressed pixels, which come in fragments (PS3.5 A.4)
 _SEQUENCE_END = b"\xfe\xff\xdd\xe0"  # (FFFE,E0DD) follows the last fragment (PS3.5 A.4)
@@ -139,9 +141,7 @@ class HeaderReader:
         frame_times = _frame_times(dataset, file.frame_count, enhanced)
         patient = hashlib.sha256(f"{text(dataset, 'PatientID')}\\{text(dataset, 'PatientName')}".encode()).digest()
         study, modality, ours = text(dataset, "StudyInstanceUID"), text(dataset, "Modality"), _is_ours(dataset)
-        aligned_only = ours and is_aligned_only(
-            text(dataset.ContributingEquipmentSequence[-1], "ContributionDescription")
-        )
+        history = _history(dataset) if ours else History()
         computed = not ours and acquisition.is_computed(dataset)
         frames = []
         for place, own in enumerate(per_frame):
@@ -169,7 +169,7 @@ class HeaderReader:
                 enhanced,
                 computed,
                 ours,
-                aligned_only,
+                history,
             )
             spacing = numbers(measures, "PixelSpacing", 2)
             plane = ImagePlane(
@@ -219,6 +219,15 @@ def _is_ours(dataset: Dataset) -> bool:
     """Only the last contributor counts: what another tool made from our output is not ours to replace."""
     equipment = dataset.get("ContributingEquipmentSequence")
     return equipment is not None and len(equipment) > 0 and text(equipment[-1], "Manufacturer") == MAKER
+
+
+def _history(dataset: Dataset) -> History:
+    """Of our own output. Earlier releases have the line only with the derivation, which is each frame's if Enhanced."""
+    equipment = dataset.ContributingEquipmentSequence[-1]
+    groups = item(dataset, "PerFrameFunctionalGroupsSequence") or Dataset()
+    derivation = item(groups, "DerivationImageSequence") or dataset
+    line = text(equipment, "ContributionDescription") or text(derivation, "DerivationDescription")
+    return read_history(line, text(equipment, RECORD))
 
 
 def _read_to_pixels(stream: BinaryIO) -> tuple[Dataset, int | None, int]:

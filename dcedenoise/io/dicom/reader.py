@@ -97,7 +97,7 @@ def open_frames(folder: Path, frames: list[Frame], strays: Strays, options: Read
     if (count := len({frame.file.series.key for frame in layout.table.flat})) > 1:
         notes.insert(0, f"Merged {count} series, one for each time point.")
     files = list(dict.fromkeys(frame.file.path for frame in frames)) + [file.path for file in strays.lost]
-    origin = DicomOrigin(files=files, ours=kind.ours, aligned_only=kind.aligned_only, is_dicom=True, layout=layout)
+    origin = DicomOrigin(files=files, ours=kind.ours, history=kind.history, is_dicom=True, layout=layout)
     return Series(
         shape=shape,
         times=layout.times,

@@ -6,6 +6,8 @@ from array import array
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from dcedenoise.io.record import History
+
 
 class PixelFormat(NamedTuple):
     """How the pixels are stored (PS3.3 C.7.6.3)."""
@@ -57,7 +59,7 @@ class Kind(NamedTuple):
     enhanced: bool
     computed: bool  # by another program, after the examination
     ours: bool
-    aligned_only: bool
+    history: History
 
 
 class ImagePlane(NamedTuple):

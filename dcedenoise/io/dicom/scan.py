@@ -163,7 +163,7 @@ def _source(frames: list[Frame], folder: Path, strays: Strays, traits: tuple[str
         series.description,
         kind.ours,
         is_dynamic(frames) and not is_picture_set(frames),
-        kind.aligned_only,
+        kind.history,
         traits=traits,
     )
 

@@ -24,7 +24,7 @@ _WORDS = {
     "computed": "image type",
     "contrast": "echo or energy",
     "ours": "maker",
-    "aligned_only": "processing",
+    "history": "processing",
 }
 
 

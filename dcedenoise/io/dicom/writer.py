@@ -21,7 +21,8 @@ from dcedenoise.io.dicom.pixels import check_unchanged, to_stored
 from dcedenoise.io.dicom.reader import DicomOrigin
 from dcedenoise.io.dicom.records import File, Frame
 from dcedenoise.io.messages import parsing, printable
-from dcedenoise.io.source import History, PutPlane
+from dcedenoise.io.record import Draft, History
+from dcedenoise.io.source import PutPlane
 
 _MAX_PIXEL_BYTES = 2**32 - 2  # the greatest even length that 32 bits can state (PS3.5 8.1.1)
 # Group 2 is the file meta, which starts with its own length (PS3.10 7.1). The dataset follows.
@@ -42,19 +43,24 @@ def check_sizes(origin: DicomOrigin) -> None:
 
 
 @contextmanager
-def create(path: Path, history: History, origin: DicomOrigin) -> Iterator[PutPlane]:
+def create(path: Path, origin: DicomOrigin, draft: Draft) -> Iterator[PutPlane]:
     """`path` is an empty folder, or the name of the only file."""
-    yield _SeriesWriter(path, origin, history).put
+    writer, before = _SeriesWriter(path, origin, draft.history), draft.history.packed()
+    yield writer.put
+    if (after := draft.history.packed()) != before:
+        writer.renew_record(after.encode())
 
 
 class _SeriesWriter:
     """Writes a file's header with its first frame, and each frame at its own offset. Threads may share it."""
 
     def __init__(self, path: Path, origin: DicomOrigin, history: History) -> None:
-        self._origin, self._deriver = origin, Deriver(history, list(origin.layout.table.flat))
+        self._origin, self._deriver = origin, Deriver(history, origin.history, list(origin.layout.table.flat))
         self._frames: dict[File, list[Frame]] = defaultdict(list)
         self._paths: dict[File, Path] = {}
         self._offsets: dict[Frame, int] = {}  # of the frames still to come, in the files begun
+        self._record = history.packed().encode()
+        self._record_offsets: dict[File, int] = {}
         self._lock = threading.Lock()
         is_folder = path.is_dir()
         for (t, z), frame in np.ndenumerate(origin.layout.table):
@@ -76,11 +82,20 @@ class _SeriesWriter:
                 stream.seek(self._offsets.pop(frame))
             stream.write(np.ascontiguousarray(stored).data)
 
+    def renew_record(self, record: bytes) -> None:
+        """In every file, once all are written."""
+        assert len(record) == len(self._record)
+        for file, offset in self._record_offsets.items():
+            with self._paths[file].open("r+b") as stream:
+                stream.seek(offset)
+                stream.write(record)
+
     def _begin(self, stream: BinaryIO, frames: list[Frame]) -> None:
         """Write all of a file but its pixels."""
         size = frames[0].file.format.frame_bytes
         head, tail = self._encode_header(frames)
         self._offsets |= {member: len(head) + number * size for number, member in enumerate(frames)}
+        self._record_offsets[frames[0].file] = head.rindex(self._record)
         stream.write(head)
         if tail:
             stream.seek(len(frames) * size, 1)

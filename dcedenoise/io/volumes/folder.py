@@ -7,7 +7,7 @@ import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from dcedenoise.io import arrays, numbering
 from dcedenoise.io.formats import format_of, single_file_name
 from dcedenoise.io.messages import by, printable, refusal
 from dcedenoise.io.padding import with_padding
+from dcedenoise.io.record import Draft
 from dcedenoise.io.scratch import ScratchFile
 from dcedenoise.io.source import Origin, PutPlane, ReadOptions, Source
 from dcedenoise.io.volumes.header import Header, open_header
@@ -79,6 +80,7 @@ def find_runs(headers: dict[str, Header | None], axes: str | None) -> tuple[list
                 description=printable(pattern),
                 ours=all(header.origin.ours for header in sound),
                 dynamic=is_time,
+                history=sound[0].origin.history,
             )
             sources.append(source)
             replaced.update(run if is_time else ())
@@ -144,7 +146,7 @@ def _open_run(files: list[str], options: ReadOptions) -> Series:
         origin=VolumesOrigin(
             files=[file for header in headers for file in header.origin.files],
             ours=first.origin.ours,
-            aligned_only=first.origin.aligned_only,
+            history=first.origin.history,
             volumes=volumes,
         ),
     )
@@ -164,7 +166,7 @@ def _in_order(folder: str, files: list[str], options: ReadOptions, notes: list[s
 
 
 @contextmanager
-def create(folder: Path, origin: VolumesOrigin, description: str) -> Iterator[PutPlane]:
+def create(folder: Path, origin: VolumesOrigin, draft: Draft) -> Iterator[PutPlane]:
     """Volumes with their sources' names. The planes come slice by slice, so they are gathered in one file first."""
     count, shape, dtype = len(origin.volumes), origin.volumes[0].shape, np.dtype(np.float32)
     with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
@@ -174,8 +176,10 @@ def create(folder: Path, origin: VolumesOrigin, description: str) -> Iterator[Pu
         with gathered.open("rb") as planes:
             for number, like in enumerate(origin.volumes, 1):
                 path = folder / single_file_name(Path(like.origin.files[0]).name)
-                row, words = format_of(path), f"{description} {_TIME_POINT.format(number, count)}".strip()
+                row, words = format_of(path), f"{draft.history.description} {_TIME_POINT.format(number, count)}".strip()
                 assert row is not None
-                with row.load().create(path, like, shape, dtype, words) as put:
+                with row.load().create(
+                    path, like, shape, dtype, Draft(replace(draft.history, description=words))
+                ) as put:
                     for z in range(shape[1]):
                         put(0, z, np.fromfile(planes, dtype, shape[2] * shape[3]).reshape(shape[2:]))

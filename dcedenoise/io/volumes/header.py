@@ -28,6 +28,7 @@ class Header:
         grid: 4×4, from (column, row, slice, 1) to millimetres.
         placed: Whether the grid is in the patient's RAS. If not, only its spacing is known.
         times: Seconds of each frame, (T,).
+        has_default_step: Whether they are 1 apart in the file's unit, as programs write that know no times.
         start: Seconds at the first frame, on a clock that other files may share.
         extras: What `arrays.pack_extras` kept.
         notes: Why the header gives no times, in case the extras give none either.
@@ -42,6 +43,7 @@ class Header:
     placed: bool = False
     times: np.ndarray | None = None
     clock: str = "the header's time step"
+    has_default_step: bool = False
     start: float | None = None
     unit: str = ""
     extras: str = ""
@@ -139,6 +141,8 @@ def _set_times(series: Series, header: Header) -> None:
     if header.times is not None and series.shape[0] > 1:
         arrays.set_times(series, header.times[:, None], header.clock)
     arrays.unpack_extras(header.extras, series)
+    if header.has_default_step and series.clock == header.clock:
+        series.notes.append(arrays.DEFAULT_STEP)
     if series.times is None and series.shape[0] > 1:
         series.notes += header.notes
 

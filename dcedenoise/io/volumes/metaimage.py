@@ -16,7 +16,8 @@ from dcedenoise.core.series import Series
 from dcedenoise.io import arrays
 from dcedenoise.io.formats import data_file_of
 from dcedenoise.io.messages import parsing, printable, refusal
-from dcedenoise.io.source import Origin, PutPlane, ReadOptions, is_aligned_only, is_signed, signature
+from dcedenoise.io.record import Draft
+from dcedenoise.io.source import Origin, PutPlane, ReadOptions, is_signed, signature
 from dcedenoise.io.volumes import detached, voxels
 from dcedenoise.io.volumes.header import LPS_TO_RAS, Header, grid_of, lps_grid, name_axes, open_header, take_itk_step
 
@@ -48,7 +49,7 @@ def read_header(path: str) -> Header:
         header = Header(
             voxels=_voxels(path, fields, shape, [(file, 0) for file in files] or [(path, end)]),
             axes=axes,
-            origin=Origin(files=[path, *files], ours=is_signed(mark), aligned_only=is_aligned_only(mark)),
+            origin=Origin(files=[path, *files], ours=is_signed(mark), history=arrays.history_in(mark, extras)),
             in_components=bool(leading),
             scaling=(
                 float(fields.get("elementtointensityfunctionslope", 1)),
@@ -133,7 +134,7 @@ def _set_grid(header: Header, fields: _Fields, spacing: np.ndarray | None, axes:
 
 @contextmanager
 def create(
-    path: Path, like: Series | None, shape: tuple[int, ...], dtype: np.dtype, description: str
+    path: Path, like: Series | None, shape: tuple[int, ...], dtype: np.dtype, draft: Draft
 ) -> Iterator[PutPlane]:
     """Raw voxels. Several frames make an image of four axes, whose fourth spacing is the time step, or else 1."""
     import metaimageio  # it loads imageio, which reading does without
@@ -148,18 +149,27 @@ def create(
         directions = np.eye(axes)
         directions[:3, :3] = grid[:3, :3] / spacing
         fields |= {"TransformMatrix": directions, "Offset": [*grid[:3, 3], 0][:axes]}
-    extras = arrays.pack_extras(like, shape[0], signature(description))
-    for number, start in enumerate(range(0, len(extras), _LONGEST_VALUE)):
-        fields[_key(number)] = f"|{extras[start : start + _LONGEST_VALUE]}|"  # the bars keep a space at either end
+
+    def pieces() -> dict[str, str]:
+        """The bars keep a space at either end."""
+        extras = arrays.pack_extras(like, shape[0], draft)
+        starts = enumerate(range(0, len(extras), _LONGEST_VALUE))
+        return {_key(number): f"|{extras[start : start + _LONGEST_VALUE]}|" for number, start in starts}
+
+    fields |= pieces()
     data = data_file_of(path)
     metaimageio.write(
         path,
-        Comment=printable(signature(description)).encode("ascii", "replace").decode()[:_LONGEST_VALUE],
+        Comment=printable(signature(draft.history.description)).encode("ascii", "replace").decode()[:_LONGEST_VALUE],
         NDims=axes,
         DimSize=shape[::-1][:axes],
         ElementType=dtype,
         ElementDataFile=data.name if data else "LOCAL",
         **fields,
     )
-    with arrays.plane_writer(data or path, 0 if data else path.stat().st_size, shape, dtype.newbyteorder("<")) as put:
+    length = path.stat().st_size
+    with (
+        arrays.amended(path, length, lambda: [f"{key} = {piece}".encode() for key, piece in pieces().items()]),
+        arrays.plane_writer(data or path, 0 if data else length, shape, dtype.newbyteorder("<")) as put,
+    ):
         yield put

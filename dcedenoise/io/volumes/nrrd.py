@@ -21,7 +21,8 @@ from dcedenoise.core.series import Series
 from dcedenoise.io import arrays, units
 from dcedenoise.io.formats import data_file_of
 from dcedenoise.io.messages import parsing, printable, refusal
-from dcedenoise.io.source import Origin, PutPlane, ReadOptions, Segment, is_aligned_only, is_signed, signature
+from dcedenoise.io.record import Draft
+from dcedenoise.io.source import Origin, PutPlane, ReadOptions, Segment, is_signed, signature
 from dcedenoise.io.volumes import detached, voxels
 from dcedenoise.io.volumes.header import Header, frame_times, grid_of, lps_grid, name_axes, open_header, take_itk_step
 
@@ -44,6 +45,7 @@ _PER_AXIS = ("sizes", "kinds", "labels", "units", "spacings", "space directions"
 _NOT_CLOCKS = ("EchoTime", "RepetitionTime", "InversionTime", "TE", "TR")
 
 _Fields = dict[str, Any]
+_Keys = dict[str, str]  # the pairs `key:=value`, which may be named like fields and never mean the same
 
 
 def open_file(path: str, options: ReadOptions) -> Series:
@@ -52,7 +54,7 @@ def open_file(path: str, options: ReadOptions) -> Series:
 
 def read_header(path: str) -> Header:
     with parsing(path, "NRRD"):
-        fields, comments, files, end = _parse(path)
+        fields, keys, comments, files, end = _parse(path)
         kinds = [kind.lower() for kind in fields.get("kinds", ["domain"] * fields["dimension"])]
         if any(kind.endswith("color") for kind in kinds):
             raise refusal(path, arrays.COLOUR)
@@ -60,33 +62,39 @@ def read_header(path: str) -> Header:
         spatial = [kind in _SPATIAL_KINDS and step is not None for kind, step in zip(kinds, steps, strict=True)]
         shape, axes, time = name_axes(path, fields["sizes"].tolist(), spatial)
         mark = next(filter(is_signed, comments), "")
+        extras = keys.get(_EXTRAS_KEY, "").replace("\\\\", "\\")
         header = Header(
             voxels=_voxels(path, fields, shape, [(file, 0) for file in files] or [(path, end)]),
             axes=axes,
             origin=Origin(
                 files=[path, *files],
                 ours=is_signed(mark),
-                aligned_only=is_aligned_only(mark),
-                segments=_segments(fields),
+                history=arrays.history_in(mark, extras),
+                segments=_segments(keys),
             ),
             in_components=time is not None and kinds[time] not in _TIME_KINDS,
             unit=fields.get("sample units", "").strip('"'),
-            extras=fields.get(_EXTRAS_KEY, "").replace("\\\\", "\\"),
+            extras=extras,
         )
         _set_grid(header, fields, [axis for axis, is_spatial in enumerate(spatial) if is_spatial][:3])
         if time is not None:
-            _set_times(header, fields, time)
+            _set_times(header, fields, keys, time)
         return header
 
 
-def _parse(path: str) -> tuple[_Fields, list[str], list[str], int]:
-    """The fields, the comments, the files of voxels if those are detached, and the header's length in bytes."""
+def _parse(path: str) -> tuple[_Fields, _Keys, list[str], list[str], int]:
+    """The fields, keys and comments, the files of voxels if those are detached, and the header's length in bytes."""
     with Path(path).open("rb") as file:
         remaining = detached.header_lines(path, file)
         lines = [next(remaining, "")]
         if not lines[0].startswith("NRRD"):
             raise ValueError("it does not begin with NRRD")
+        keys = {}
         for line in remaining:
+            key, is_pair, value = line.partition(":=")
+            if is_pair and ": " not in key and not key.startswith("#"):  # a field's own text may hold := too
+                keys[key.strip()] = value.strip()
+                continue
             if len(line) > _LONGEST_QUOTED and re.match(r"\s*(labels|units|space units)\s*:", line):
                 raise ValueError("its labels or units are too long")
             lines.append(line)
@@ -104,7 +112,7 @@ def _parse(path: str) -> tuple[_Fields, list[str], list[str], int]:
     for name in _PER_AXIS:
         if name in fields and len(fields[name]) != fields["dimension"]:
             raise ValueError(f"the field '{name}' does not have one entry for each axis")
-    return fields, [line.lstrip("# ") for line in lines if line.startswith("#")], files, end
+    return fields, keys, [line.lstrip("# ") for line in lines if line.startswith("#")], files, end
 
 
 def _voxels(path: str, fields: _Fields, shape: tuple[int, ...], parts: list[tuple[str, int]]) -> voxels.Voxels:
@@ -157,22 +165,24 @@ def _set_grid(header: Header, fields: _Fields, space: list[int]) -> None:
         header.grid = grid_of(np.diag(fields["spacings"][space] * scale), np.zeros(3))
 
 
-def _set_times(header: Header, fields: _Fields, axis: int) -> None:
+def _set_times(header: Header, fields: _Fields, keys: _Keys, axis: int) -> None:
     """From the first that the file has: a sequence's index, a multi-volume's labels, or the axis' own step."""
     label, unit = (fields[name][axis] if name in fields else "" for name in ("labels", "units"))
-    index = fields.get(f"axis {axis} index values", "").split()
-    labels = fields.get("MultiVolume.FrameLabels", "").replace(",", " ").split()
-    tag = fields.get("MultiVolume.FrameIdentifyingDICOMTagName", "")
-    tag_unit = fields.get("MultiVolume.FrameIdentifyingDICOMTagUnits", "")
+    index = keys.get(f"axis {axis} index values", "").split()
+    labels = keys.get("MultiVolume.FrameLabels", "").replace(",", " ").split()
+    tag = keys.get("MultiVolume.FrameIdentifyingDICOMTagName", "")
+    tag_unit = keys.get("MultiVolume.FrameIdentifyingDICOMTagUnits", "")
     for values, name, unit_name, clock in (
         (index, label, unit, "the sequence's index values"),
         (labels, tag, tag_unit, "the multi-volume's frame labels"),
     ):
         if values and (seconds := units.seconds(unit_name)) and name not in _NOT_CLOCKS:
             try:
-                header.times, header.clock = seconds * np.array([float(unquote(value)) for value in values]), clock
+                stated = np.array([float(unquote(value)) for value in values])
             except ValueError:
                 continue  # an index may be text
+            header.times, header.clock = seconds * stated, clock
+            header.has_default_step = np.array_equal(stated - stated[0], np.arange(len(stated)))
             return
     if index or labels:
         counted = " ".join(filter(None, [tag or label or "an index", (tag_unit or unit) and f"({tag_unit or unit})"]))
@@ -182,32 +192,32 @@ def _set_times(header: Header, fields: _Fields, axis: int) -> None:
             unit = fields.get("space units", [""])[-1]
         length = float(np.linalg.norm(step))
         if seconds := units.seconds(unit):
-            header.times = frame_times(header, length * seconds)
+            header.times, header.has_default_step = frame_times(header, length * seconds), length == 1
         elif not unit:
             take_itk_step(header, length)
 
 
-def _segments(fields: _Fields) -> tuple[Segment, ...]:
+def _segments(keys: _Keys) -> tuple[Segment, ...]:
     """As Slicer's developer guide has them, under "Segmentation file format"."""
     segments: list[Segment] = []
-    while any(f"Segment{len(segments)}_{key}" in fields for key in ("ID", "Name")):
+    while any(f"Segment{len(segments)}_{key}" in keys for key in ("ID", "Name")):
         prefix = f"Segment{len(segments)}_"
         # Before Slicer 4.11, each segment had a layer to itself, and stated neither number.
-        label, layer = fields.get(prefix + "LabelValue", 1), fields.get(prefix + "Layer", len(segments))
-        segments.append(Segment(printable(fields.get(prefix + "Name", "")), int(label), int(layer)))
+        label, layer = keys.get(prefix + "LabelValue", 1), keys.get(prefix + "Layer", len(segments))
+        segments.append(Segment(printable(keys.get(prefix + "Name", "")), int(label), int(layer)))
     return tuple(segments)
 
 
 @contextmanager
 def create(
-    path: Path, like: Series | None, shape: tuple[int, ...], dtype: np.dtype, description: str
+    path: Path, like: Series | None, shape: tuple[int, ...], dtype: np.dtype, draft: Draft
 ) -> Iterator[PutPlane]:
     """Raw voxels. Several frames make a Slicer sequence, with time as the last and slowest axis."""
     assert dtype == np.float32, dtype
     has_time = shape[0] > 1
     lines = [
         "NRRD0005",
-        f"# {printable(signature(description))}",
+        f"# {printable(signature(draft.history.description))}",
         "type: float",
         f"dimension: {3 + has_time}",
         f"sizes: {nrrd.format_number_list(np.array(shape[::-1][: 3 + has_time]))}",
@@ -220,12 +230,16 @@ def create(
         lines.append(f"sample units: {printable(like.unit)}")
     if has_time:
         lines += _sequence_lines(None if like is None else like.times, shape[0])
-    extras = arrays.pack_extras(like, shape[0], signature(description))
-    lines.append(f"{_EXTRAS_KEY}:=" + extras.replace("\\", "\\\\"))  # a value's backslashes are doubled
+
+    def extras() -> list[bytes]:
+        return [arrays.pack_extras(like, shape[0], draft).replace("\\", "\\\\").encode()]  # as a value must have them
+
+    lines.append(f"{_EXTRAS_KEY}:={extras()[0].decode()}")
     data = data_file_of(path)
     lines.append(f"data file: {data.name}" if data else "")
     length = path.write_bytes("".join(f"{line}\n" for line in lines).encode())
-    with arrays.plane_writer(data or path, 0 if data else length, shape, np.dtype("<f4")) as put:
+    planes = arrays.plane_writer(data or path, 0 if data else length, shape, np.dtype("<f4"))
+    with arrays.amended(path, length, extras), planes as put:
         yield put
 
 

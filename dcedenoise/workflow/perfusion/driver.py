@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
+from typing import Any
 from warnings import warn
 
 import numpy as np
@@ -25,7 +26,7 @@ from dcedenoise.core.progress import Progress, ProgressSpan
 from dcedenoise.core.series import Series
 from dcedenoise.workflow.auto_motion import AutoMotion, settle_motion
 from dcedenoise.workflow.perfusion.layout import MapKind, VesselCurves, kinds_of
-from dcedenoise.workflow.preparation import Prepared, is_denoised, mark_filled, prepare
+from dcedenoise.workflow.preparation import Prepared, lack_of_refinement, mark_filled, prepare, will_denoise
 
 _SHARE_OF_PREPARING = 0.6  # of the time, about, in a run that denoises or corrects motion
 
@@ -46,15 +47,30 @@ class PerfusionStudy:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.prepared.warnings, *self.mapper.warnings)
+        return (*self.prepared.warnings, *lack_of_refinement(self.prepared.record), *self.mapper.warnings)
 
     @property
     def denoising(self) -> str:
         """In a few words."""
         prepared = self.prepared
-        words = "denoised earlier by dcedenoise" if is_denoised(prepared.series) else "not denoised"
+        words = "denoised earlier by dcedenoise" if prepared.record.denoised else "not denoised"
         words = "denoised with refinement" if prepared.denoised_here else words
-        return words + (f", corrected for {prepared.motion.model} motion" if prepared.motion else "")
+        if correction := prepared.record.correction:
+            words += f", corrected {'' if prepared.motion else 'earlier '}for {correction['model']} motion"
+        return words
+
+    def preparation(self) -> dict[str, Any]:
+        """What perfusion.json says of the denoising and the motion, whether this run or an earlier one did them."""
+        record = self.prepared.record
+        if self.prepared.denoised_here:
+            options: dict[str, Any] | None = replace(denoising_options(self.options), refine=True).settings()
+        else:
+            options = record.denoising.settings() if record.denoising else None
+        return {
+            "denoising": {"summary": self.denoising, "options": options},
+            "motion": record.correction,
+            "record": record.as_json(),
+        }
 
     def vessel_curves(self) -> dict[str, VesselCurves]:
         """Of the artery, and of the vein if there is one."""
@@ -118,10 +134,14 @@ def perfusion_to(
     options: Options,
     *,
     denoise: bool = False,
+    force_denoise: bool = False,
     auto_motion: AutoMotion | None = None,
     progress: Progress | None = None,
 ) -> PerfusionStudy:
-    """Prepare the series unless the caller has, choose its vessels, and fit it slice by slice."""
+    """Prepare the series unless the caller has, choose its vessels, and fit it slice by slice.
+
+    `denoise` leaves a series alone whose record shows a denoising, and `force_denoise` does not.
+    """
     series = source.series if isinstance(source, Prepared) else source
     times_of(series, settings.times)  # before the long denoising
     with destination.reserve(series, settings, options):
@@ -130,10 +150,13 @@ def perfusion_to(
         else:
             outlined = destination.has_regions or _has_outlines(settings, options)
             options, notes = settle_motion(series, options, auto_motion, has_outlines=outlined)
-            share = _SHARE_OF_PREPARING if options.motion or (denoise and not is_denoised(series)) else 0
+            is_slow = options.motion or will_denoise(series, denoise=denoise, force=force_denoise)
+            share = _SHARE_OF_PREPARING if is_slow else 0
             preparing, fitting = ProgressSpan(progress).parts([share, 1 - share])
             series = mark_filled(series, options)
-            source = prepare(series, denoising_options(options), denoise=denoise, progress=preparing)
+            source = prepare(
+                series, denoising_options(options), denoise=denoise, force_denoise=force_denoise, progress=preparing
+            )
             source.notes.extend(notes)
         with background.allowing(options.workers), ReadAhead() as ahead:
             samples = MeasuredSeries(ahead.of(source.series), settings.times, options)

@@ -1,10 +1,8 @@
-"""The options that an output's header records: `io.history`, read backwards."""
+"""The options that an output's header records, held against those that the user names."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,35 +10,20 @@ import numpy as np
 
 from dcedenoise.core.errors import InputError
 from dcedenoise.core.estimators import Estimator
-from dcedenoise.core.options import DEFAULTS, Declaration, Options
+from dcedenoise.core.options import Options
 from dcedenoise.io.history import history_of
 from dcedenoise.io.messages import refusal
-from dcedenoise.io.source import ALIGNED_ONLY
+from dcedenoise.io.record import FROM_A_FILE, Step
 
-_WORDS = r"((?: \w+=[^\s;]+)+)"
-_DENOISING = re.compile(f"Adaptive neighbourhood denoising:{_WORDS}")
-_CORRECTION = re.compile(f"(?:Motion correction|{ALIGNED_ONLY}):{_WORDS}")
-_FROM_A_FILE = {"mask": "True", "sigma": "map"}  # what a header says in place of an array
 _SAME_NUMBER = 1e-5  # relative: a header has six digits
 
 
-@dataclass(frozen=True)
-class RecordedOptions:
-    words: dict[str, str]  # by the option's name
-    denoised: bool  # if not, it is the output of `register`
-
-    @classmethod
-    def parse(cls, description: str) -> RecordedOptions | None:
-        """None if it names no options. A caller's own words may stand around them."""
-        denoising, correction = _DENOISING.findall(description)[-1:], _CORRECTION.findall(description)[-1:]
-        if not (denoising or correction):
-            return None
-        pairs = (word.removesuffix(".").partition("=") for word in "".join(correction + denoising).split())
-        return cls({name: value for name, _, value in pairs}, bool(denoising))
+class RecordedOptions(Step):
+    """The step that made a saved result."""
 
     def files_needed(self, given: Mapping[str, Any]) -> list[str]:
         """The options that were arrays, which no header can hold, and are not given."""
-        return [name for name, word in _FROM_A_FILE.items() if self.words.get(name) == word and name not in given]
+        return [name for name, word in FROM_A_FILE.items() if self.words.get(name) == word and name not in given]
 
     def options(self, path: Path, given: Mapping[str, Any]) -> Options:
         """The recorded ones, with the files, the hardware and the further digits of those that are `given`."""
@@ -48,7 +31,7 @@ class RecordedOptions:
         if unknown := self.words.keys() - declarations.keys() - {"checksum"}:
             raise refusal(path, f"was made with {min(unknown)}, which this version lacks. Upgrade dcedenoise.")
         try:
-            values = {name: self._value(name, declared) for name, declared in declarations.items()}
+            values = self.values()
             recorded = Options(**values)
         except ValueError as error:
             raise refusal(path, f"the options in its header are damaged ({error}). Denoise it again.") from error
@@ -64,17 +47,9 @@ class RecordedOptions:
             self._check_files(path, options)
         return options
 
-    def _value(self, name: str, declared: Declaration) -> Any:
-        word = self.words.get(name)
-        if word is None or word in (declared.unset, _FROM_A_FILE.get(name)):
-            return getattr(DEFAULTS, name)
-        if declared.kind is list:
-            return tuple(map(float, word.split(",")))
-        return word == "True" if declared.kind is bool else (declared.kind or str)(word)
-
     def _agrees(self, name: str, given: Any, recorded: Any) -> bool:
         if isinstance(given, np.ndarray):
-            return self.words.get(name) == _FROM_A_FILE[name]
+            return self.words.get(name) == FROM_A_FILE[name]
         if name == "estimator":
             return Estimator.parse(given) == Estimator.parse(recorded)
         if recorded is None or isinstance(given, str | int):

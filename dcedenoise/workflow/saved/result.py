@@ -55,7 +55,8 @@ def open_result(path: Path, original: Series, reading: Mapping[str, Any], given:
     """`reading` has the flags with which the original was read, and `given` the options that the user named."""
     result = open_like(path, original, reading)
     _check_pair(path, result, original)
-    record, doubts = RecordedOptions.parse(history.signature_of(result)), []
+    steps, doubts = history.record_of(result).steps, []
+    record = RecordedOptions(steps[-1].text) if steps and steps[-1].is_whole else None
     try:
         record, found = _open_maps(maps_folder.folder_for(path), original, record)
     except InputError:

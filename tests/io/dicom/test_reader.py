@@ -10,6 +10,7 @@ from pydicom import dcmwrite, uid
 
 from dcedenoise import io
 from dcedenoise.core.errors import InputError
+from dcedenoise.core.options import Options
 from tests.io.builders import (
     change,
     cut,
@@ -348,7 +349,7 @@ def test_a_time_point_that_is_all_damaged_is_missed(tmp_path, keep):
 
 
 def test_other_files_are_skipped_and_listed(tmp_path):
-    io.write(tmp_path / "earlier", truth(3, 2), like=io.read(scan(tmp_path)))
+    io.write(tmp_path / "earlier", truth(3, 2), like=io.read(scan(tmp_path)), description=Options().describe())
     save(image(0, 9, ImageType=["ORIGINAL", "PRIMARY", "LOCALIZER"]), tmp_path / "scout")
     save(image(0, 0, series=5, SamplesPerPixel=3, PhotometricInterpretation="RGB"), tmp_path / "map")
     save(dataset(SOPClassUID=uid.XRayRadiationDoseSRStorage, SOPInstanceUID="1.2"), tmp_path / "dose")

@@ -20,7 +20,7 @@ OBLIQUE = [0.8, 0.6, 0, 0, 0, -1]
 
 def rewrite(source, alter=lambda data: data + 3, **options):
     series = io.read(source)
-    io.write(source.parent / "out", alter(series.data), like=series, **options)
+    io.write(source.parent / "out", alter(series.data), like=series, **{"description": Options().describe()} | options)
     return outputs(source.parent / "out")
 
 
@@ -30,14 +30,14 @@ def test_identity_is_new_and_everything_else_is_kept(tmp_path):
         made.private_block(0x19, "GEMS_ACQU_01", create=True).add_new(0x24, "DS", t)
         made.private_block(0x7FE1, "AFTER THE PIXELS", create=True).add_new(0x01, "OB", b"\1\2")
         save(made, tmp_path / "in" / f"{t}")
-    sources, results = outputs(tmp_path / "in"), rewrite(tmp_path / "in", description="median, alpha=0.05")
+    sources, results = outputs(tmp_path / "in"), rewrite(tmp_path / "in")
     new = {"SOPInstanceUID", "SeriesInstanceUID", "SeriesNumber", "SeriesDescription", "ImageType", "PixelData"}
     for source, result in zip(sources, results, strict=True):
         assert {element.keyword for element in source if result[element.tag] != element} == new
         assert result.file_meta.MediaStorageSOPInstanceUID == result.SOPInstanceUID
         assert result.file_meta.TransferSyntaxUID == uid.ExplicitVRLittleEndian
         assert result.ImageType == ["DERIVED", "SECONDARY", "AXIAL"]
-        assert result.DerivationDescription == f"dcedenoise {__version__}: median, alpha=0.05"
+        assert result.DerivationDescription == f"dcedenoise {__version__}: {Options().describe()}"
         assert result.DerivationCodeSequence[0].CodeValue == "113087"
         assert result.SourceImageSequence[0].ReferencedSOPInstanceUID == source.SOPInstanceUID
         assert result.SourceImageSequence[0].PurposeOfReferenceCodeSequence[0].CodeValue == "121322"
