@@ -32,6 +32,7 @@ from dcedenoise.io.volumes.header import Header, frame_times, is_sound, name_axe
 _DESCRIP_LENGTH = 79  # the field has 80 bytes, and ends in a zero
 _FIFTH_AXIS = 4  # counted from 0. The standard keeps it for the components of a voxel, and ITK puts time there
 _SPACE_UNIT_BITS, _TIME_UNIT_BITS = 0x07, 0x38  # of xyzt_units, as in nifti1.h. Some programs set others too
+_SECONDS = 8  # NIFTI_UNITS_SEC
 _LONGEST_FIXED_PART = 540  # bytes of a NIfTI-2 header
 # Geometry and timing, which the output takes unchanged from a NIfTI source.
 _KEPT_FIELDS = (
@@ -59,12 +60,15 @@ _ENCODINGS = {".gz": voxels.GZIP, ".bz2": voxels.BZIP2, ".zst": voxels.Encoding(
 
 def open_file(path: str, options: ReadOptions) -> Series:
     """A series from the header, with the times and positions that our own extension or a sidecar adds."""
-    series = open_header(read_header(path), options)
+    header = read_header(path)
+    series = open_header(header, options)
     if series.origin.rearranged:
         series.origin.header = None
-    if series.shape[0] > 1 and sidecar.take_times(path, series) and (fields := series.origin.header) is not None:
-        fields["pixdim"][4] = arrays.time_step(series.times) or 0  # the output takes this header over
-        fields["xyzt_units"] = int(fields["xyzt_units"]) & _SPACE_UNIT_BITS | nibabel.nifti1.unit_codes["sec"]
+    if series.shape[0] > 1 and sidecar.take_times(path, series):
+        series.notes[:] = [note for note in series.notes if note not in header.notes]  # they say why there are none
+        if (fields := series.origin.header) is not None:  # the output takes it over
+            fields["pixdim"][4] = arrays.time_step(series.times) or 0
+            fields["xyzt_units"] = int(fields["xyzt_units"]) & _SPACE_UNIT_BITS | _SECONDS
     return series
 
 
