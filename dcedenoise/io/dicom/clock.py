@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from pydicom.dataset import Dataset
 
-from dcedenoise.io.dicom.elements import number, text, word
+from dcedenoise.io.dicom.elements import number, private_numbers, text, word
 from dcedenoise.io.messages import refusal
 
 # Both lists are in order of trust. Clocks give seconds; counters give only an order.
@@ -20,6 +20,7 @@ CLOCKS = (
     "AcquisitionDateTime",
     "AcquisitionTime",
     "MidScanTime",
+    "SwappedMidScanTime",  # its reading in the other byte order, until `continuous` has chosen one
     "TriggerTime",
     "FrameTime",
     "ContentTime",
@@ -30,6 +31,8 @@ CONTENT, INSTANCE = NAMES.index("ContentTime"), NAMES.index("InstanceNumber")
 TIMES_OF_DAY = NAMES.index("MidScanTime")  # the clocks before this one give the hour of the acquisition
 
 _DAY = 86400  # seconds
+_TICK = 1e-3  # seconds; bytes that are read in the wrong way mostly give far less, or far more than a day
+_LONGEST_STEP = 120  # seconds between frames, as a rule; swapping an integer's bytes makes 256 of 1
 _MIDNIGHT_GAP = 0.75 * _DAY  # no scan pauses so long, so such a gap in the times of day is midnight
 _EPOCH = date(2000, 1, 1).toordinal()  # near enough for a float to keep microseconds
 # HHMMSS.FFFFFF, whose later parts may be left out (PS3.5 6.2). Old files put colons between them.
@@ -49,7 +52,7 @@ def file_readings(dataset: Dataset) -> array[float]:
     found = {
         "AcquisitionDateTime": _date_time(text(dataset, "AcquisitionDateTime")),
         "AcquisitionTime": _seconds(text(dataset, "AcquisitionDate"), text(dataset, "AcquisitionTime")),
-        "MidScanTime": _mid_scan_time(dataset),
+        **_mid_scan_times(dataset),
         "TriggerTime": number(dataset, "TriggerTime") / 1000,
         "ContentTime": _seconds(text(dataset, "ContentDate"), text(dataset, "ContentTime")),
     }
@@ -89,18 +92,35 @@ def _seconds(day: str, time: str) -> float:
     return days * _DAY + hours * 3600 + minutes * 60 + seconds
 
 
-def _mid_scan_time(dataset: Dataset) -> float:
+def _mid_scan_times(dataset: Dataset) -> dict[str, float]:
     """GE's private (0019,xx24), in whichever block its creator has reserved (PS3.5 7.8.1)."""
     for block in range(0x10, 0x20):
         creator, element = 0x00190000 + block, 0x00190024 + (block << 8)
         if text(dataset, creator) == "GEMS_ACQU_01":
-            return number(dataset, element)
-    return math.nan
+            found = private_numbers(dataset, element)
+            if len(found) > 1:
+                found = [value for value in found if value == 0 or _TICK <= value <= 2 * _DAY]
+            if found:
+                return {"MidScanTime": found[0], "SwappedMidScanTime": found[-1]}
+    return {}
+
+
+def _unevenness(times: np.ndarray) -> float:
+    """Of the steps between the times. Bytes in the wrong order scatter them, or all but freeze them."""
+    steps = np.diff(np.unique(times))
+    if not steps.size or np.isnan(steps).any() or not _TICK <= np.median(steps) <= _LONGEST_STEP:
+        return math.inf
+    return float(np.log(steps).std())
 
 
 def continuous(readings: np.ndarray) -> np.ndarray:
     """A (frames, NAMES) table with midnight taken out of the clocks, whether or not the date changed with it."""
     table = readings.copy()
+    usual, swapped = table.T[TIMES_OF_DAY : TIMES_OF_DAY + 2]
+    # One file may make sense in both byte orders, but a series does not.
+    if _unevenness(swapped) < _unevenness(usual):
+        usual[:] = swapped
+    swapped[:] = np.nan
     for name, values in zip(CLOCKS, table.T, strict=False):
         if name in ("TriggerTime", "FrameTime") or np.isnan(values).any():
             continue

@@ -8,6 +8,7 @@ which garbles names in a misdeclared character set. It also takes several times 
 from __future__ import annotations
 
 import math
+import re
 import struct
 from collections.abc import Iterable
 from functools import cache, lru_cache
@@ -26,6 +27,10 @@ from pydicom.valuerep import EXPLICIT_VR_LENGTH_32
 # Bytes in each number of a binary value (PS3.5 Table 6.2-1), which a change of byte order must swap.
 _WORD_SIZES = {"US": 2, "SS": 2, "OW": 2, "AT": 2, "UL": 4, "SL": 4, "FL": 4, "OF": 4, "OL": 4}
 _WORD_SIZES |= dict.fromkeys(("FD", "OD", "SV", "UV", "OV"), 8)
+_BINARY = {"FD": "d", "OD": "d", "FL": "f", "OF": "f", "SS": "h", "US": "H", "SL": "i", "UL": "I", "SV": "q", "UV": "Q"}
+_BINARY_BY_LENGTH = {8: "dq", 4: "fi", 2: "H"}  # struct's codes, as above
+# Some writers pad with a zero. After a single digit, that may as well be a binary integer.
+_DECIMAL = re.compile(rb"[-+.0-9eE \\]+|[-+.0-9eE \\]{3,}\0+")
 _CHARACTER_SET = BaseTag(0x00080005)  # SpecificCharacterSet
 _ITEM = b"\xfe\xff\x00\xe0"  # (FFFE,E000) begins each item of a sequence (PS3.5 7.5)
 
@@ -60,6 +65,27 @@ def numbers(dataset: Dataset, keyword: str | int, count: int) -> tuple[float, ..
 def number(dataset: Dataset, keyword: str | int, default: float = math.nan) -> float:
     """The one finite value of a decimal or integer string, or else `default`."""
     return (numbers(dataset, keyword, 1) or (default,))[0]
+
+
+def private_numbers(dataset: Dataset, tag: int) -> list[float]:
+    """What a private element's one number may be, the likeliest first.
+
+    Anonymisers and converters leave it as text or binary, and often without its VR. Its byte order is then unknown
+    too, since nobody can swap the bytes of an unknown type.
+    """
+    element, as_text = dataset.get_item(tag), list(numbers(dataset, tag, 1) or ())
+    if element is None or not isinstance(value := element.value, bytes):
+        return as_text
+    orders = "<>" if getattr(element, "is_little_endian", True) else "><"
+    if (code := _BINARY.get(element.VR or "")) and struct.calcsize(f"<{code}") == len(value):
+        layouts = [orders[0] + code]
+    elif _DECIMAL.fullmatch(value) or (element.VR in ("DS", "IS") and as_text):
+        return as_text
+    elif as_text and value[1:] == b"\0":  # an integer, or a digit with its padding
+        return [float(value[0]), *as_text]
+    else:
+        layouts = [order + code for order in orders for code in _BINARY_BY_LENGTH.get(len(value), "")]
+    return [found for layout in layouts if math.isfinite(found := float(struct.unpack(layout, value)[0]))]
 
 
 def word(dataset: Dataset, keyword: str) -> int | None:
@@ -118,6 +144,8 @@ def encode(dataset: Dataset, *, signed: bool, tags: range = range(2**32), charse
         value = element.value or b"" if element.is_raw else None
         if vr == "SQ" and value and not element.VR and not value.startswith(_ITEM):
             vr = "UN"  # the dictionary of private tags is wrong about this one
+        if vr in ("DS", "IS") and value and not element.VR and _is_private(tag) and not _DECIMAL.fullmatch(value):
+            vr = "UN"  # a binary number, which must not come to pass for text
         if vr == "SQ" and (value is None or element.is_implicit_VR or not element.is_little_endian):
             value = _encode_items(dataset[tag].value or (), signed, charset)
         elif value is None:
