@@ -24,6 +24,7 @@ from dcedenoise.core.version import __version__
 from dcedenoise.io.messages import cause_of, printable
 
 _PAUSE = 0.5  # seconds between looks at the cluster: short beside a series, and no load on a scheduler
+_MEMORY_CURE = "give each Dask worker more memory or fewer tasks at a time"
 # Keyed by class name, since older versions of Dask lack the second.
 _DASK_ERRORS = {
     "KilledWorker": "several Dask workers died while they held it. See their logs, and run again.",
@@ -128,7 +129,7 @@ def _task(packed: bytes, version: str) -> Outcome:
     for folder in (job.request.root, job.request.ledger.folder):
         if not folder.is_dir():
             raise InputError("A Dask worker cannot see ROOT or OUTPUT. Mount both under the same paths everywhere.")
-    worker = Worker(job.request.options.threads or _cores_for_task())
+    worker = Worker(job.request.options.threads or _cores_for_task(), memory_cure=_MEMORY_CURE)
     try:
         return worker.do(job, lambda share: None)
     finally:

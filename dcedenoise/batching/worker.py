@@ -14,11 +14,13 @@ import sys
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import IO
 
 from dcedenoise.batching.execution import execute
 from dcedenoise.batching.jobs import Job
 from dcedenoise.batching.outcomes import Outcome
+from dcedenoise.core.failures import OUT_OF_MEMORY
 from dcedenoise.core.processes import child_environment
 
 _ATTEMPTS = 2  # if the process dies twice, the series is taken to be the cause
@@ -29,8 +31,13 @@ _PROGRAM = f"import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); import
 class Worker:
     """The parent's handle. The process starts when it is needed, and again after it has died."""
 
-    def __init__(self, threads: int, environment: Mapping[str, str] | None = None) -> None:
-        self._threads = threads
+    def __init__(
+        self,
+        threads: int,
+        environment: Mapping[str, str] | None = None,
+        memory_cure: str = "use fewer --workers or --threads",
+    ) -> None:
+        self._threads, self._memory_cure = threads, memory_cure
         self._environment = {
             **child_environment(),
             **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
@@ -54,11 +61,13 @@ class Worker:
                 _send(process.stdin, (job, self._threads))
                 while not isinstance(message := pickle.load(process.stdout), Outcome):
                     advance(message)
+                if message.reason.endswith(OUT_OF_MEMORY):
+                    return replace(message, reason=f"{message.reason} Or {self._memory_cure}.")
                 return message
             except (EOFError, OSError, pickle.UnpicklingError):
                 status = self._reap(process)
         how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
-        cure = "If memory ran out, use fewer --workers; otherwise try this series with `dcedenoise denoise`."
+        cure = f"If memory ran out, {self._memory_cure}; otherwise try this series with `dcedenoise denoise`."
         return job.outcome("failed", f"its worker process died twice ({how}). {cure}")
 
     def stop(self) -> None:
@@ -80,7 +89,8 @@ class Worker:
     def _reap(self, process: subprocess.Popen[bytes]) -> int:
         with self._guard:
             self._process = None
-        with suppress(BrokenPipeError), process:
+        # Closing flushes what the dead process never read. That is EPIPE, but EINVAL on Windows.
+        with suppress(OSError), process:
             process.kill()
         return process.wait()
 

@@ -8,12 +8,13 @@ import tempfile
 import threading
 import weakref
 import zlib
+from contextlib import suppress
 from dataclasses import replace
 from typing import IO, Any, Protocol
 
 import numpy as np
 
-from dcedenoise.core.errors import OutputError
+from dcedenoise.core.failures import scratch_errors
 from dcedenoise.core.series import Invalid, Series, Slab
 
 
@@ -93,6 +94,18 @@ def _decompress(packed: bytes, mask: np.ndarray) -> None:
             mask |= np.unpackbits(bits, count=mask.size) * np.uint8(reason.value)
 
 
+def scratch_file(owner: object) -> IO[bytes]:
+    """A temporary file without a name, which lives as long as its owner."""
+    file = tempfile.TemporaryFile()  # noqa: SIM115
+    weakref.finalize(owner, _discard, file)
+    return file
+
+
+def _discard(file: IO[bytes]) -> None:
+    with suppress(OSError):  # closing tries again to write what a full disk has refused
+        file.close()
+
+
 class HostBuffer:
     """A scratch file. It has no name, so not even a killed run leaves one behind."""
 
@@ -100,8 +113,10 @@ class HostBuffer:
         """A series of no more bytes than `in_memory_up_to` needs no file."""
         self._shape = shape
         self._bytes = 4 * math.prod(shape)
-        self._file: IO[bytes] = io.BytesIO() if self._bytes <= in_memory_up_to else tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the store)
-        weakref.finalize(self, self._file.close)
+        self._file: IO[bytes] = io.BytesIO()
+        if self._bytes > in_memory_up_to:
+            with scratch_errors(self._bytes):
+                self._file = scratch_file(self)
         self._lock = threading.Lock()
 
     def read(self, frames: slice, slices: slice) -> np.ndarray:
@@ -114,17 +129,11 @@ class HostBuffer:
         return block
 
     def write(self, t: int, z: int, block: np.ndarray) -> None:
-        try:
-            with self._lock:
-                for frame, planes in enumerate(block, t):
-                    self._seek(frame, z)
-                    self._file.write(np.ascontiguousarray(planes, np.float32).data)
-                self._file.flush()
-        except OSError as error:
-            raise OutputError(
-                f"{tempfile.gettempdir()}: cannot hold a scratch file of {self._bytes / 1e6:.0f} MB "
-                f"({error.strerror}). Set TMPDIR to a folder with room."
-            ) from error
+        with scratch_errors(self._bytes), self._lock:
+            for frame, planes in enumerate(block, t):
+                self._seek(frame, z)
+                self._file.write(np.ascontiguousarray(planes, np.float32).data)
+            self._file.flush()
 
     def _seek(self, t: int, z: int) -> None:
         self._file.seek(4 * (t * self._shape[1] + z) * math.prod(self._shape[2:]))

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import os
 import shutil
+import tempfile
 from collections.abc import Hashable, Sequence
 from pathlib import Path
 
 from dcedenoise.core.errors import InputError, OutputError
+from dcedenoise.core.failures import TMPDIR_CURE, shortfall
 from dcedenoise.io import frames
 from dcedenoise.io.atomic import is_leftover, output_errors
 from dcedenoise.io.messages import printable
@@ -41,7 +43,9 @@ def check_room(path: Path, staging: Path, needed: int) -> None:
     """Refuse now, rather than after the work, what cannot fit."""
     free = shutil.disk_usage(staging).free
     if 0 < free < needed:  # some network file systems report none
-        sizes = f"needs {needed / 1e6:.0f} MB, but only {free / 1e6:.0f} MB are free"
+        sizes = f"needs {shortfall(needed, free)}"
+        if path == staging == Path(tempfile.gettempdir()):
+            raise OutputError(printable(f"{path}: the temporary folder {sizes}. {TMPDIR_CURE}."))
         raise OutputError(printable(f"{path}: {sizes}. Make room, or write elsewhere."))
 
 

@@ -11,11 +11,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from dcedenoise.core.failures import TMPDIR_CURE, shortfall
+from dcedenoise.core.store import scratch_file
 from dcedenoise.io.messages import cause_of, refusal
 
 CHUNK = 2**20  # bytes packed or unpacked at a time
 BEST_DEFLATE_RATIO = 1032  # deflate packs no tighter, so a shorter file cannot hold what it claims
-_CURE = "Set TMPDIR to a folder with room, or unpack the file yourself."
+_CURE = f"{TMPDIR_CURE}, or unpack the file yourself."
 
 
 def chunks(file: Any) -> Iterator[bytes]:
@@ -34,8 +36,7 @@ class ScratchFile:
     @property
     def file(self) -> IO[bytes]:
         if self._file is None:
-            self._file = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the series)
-            weakref.finalize(self, self._file.close)
+            self._file = scratch_file(self)
         return self._file
 
 
@@ -50,10 +51,11 @@ class ScratchFolder:
 @contextmanager
 def unpacking(path: object, needed: int) -> Iterator[None]:
     """Refuse at once if so many bytes have no room, and later if the room runs out."""
+    folder = tempfile.gettempdir()
     try:
-        free = shutil.disk_usage(tempfile.gettempdir()).free
+        free = shutil.disk_usage(folder).free
         if 0 < free < needed:  # some network file systems report none
-            raise refusal(path, f"unpacks to {needed / 1e6:.0f} MB, but only {free / 1e6:.0f} MB are free. {_CURE}")
+            raise refusal(path, f"unpacks to {shortfall(needed, free)} in the temporary folder {folder}. {_CURE}")
         yield
     except OSError as error:
-        raise refusal(path, f"cannot be unpacked ({cause_of(error)}). {_CURE}") from error
+        raise refusal(path, f"cannot be unpacked into {folder} ({cause_of(error)}). {_CURE}") from error

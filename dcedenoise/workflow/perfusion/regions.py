@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dcedenoise.core.failures import scratch_errors
 from dcedenoise.core.inputs import voxel_ml
 from dcedenoise.core.options import Options
 from dcedenoise.core.series import Series
@@ -16,7 +17,7 @@ from dcedenoise.io import csv_files
 from dcedenoise.io.destination import check_room
 from dcedenoise.io.masks import read_labels
 from dcedenoise.io.messages import refusal
-from dcedenoise.io.scratch import ScratchFile
+from dcedenoise.io.scratch import CHUNK, ScratchFile
 
 _MOST_REGIONS = 10_000  # the finest atlases have a tenth of it; a file with more is an image
 _STATISTICS = ("mean", "sd", "q1", "median", "q3")
@@ -38,8 +39,13 @@ class Regions:
         self._starts = np.cumsum(self._sizes) - self._sizes
         self._next = self._starts.copy()
         shape, folder = (len(maps), int(self._sizes.sum())), Path(tempfile.gettempdir())
-        check_room(folder, folder, np.float32().itemsize * shape[0] * shape[1])
+        size = np.float32().itemsize * shape[0] * shape[1]
+        check_room(folder, folder, size)
         self._scratch = ScratchFile()
+        with scratch_errors(size):  # claim the room now: a mapped file that finds none kills the process
+            for start in range(0, size, CHUNK):
+                self._scratch.file.write(bytes(min(CHUNK, size - start)))
+            self._scratch.file.flush()
         self._values = np.memmap(self._scratch.file, np.float32, "w+", shape=shape)
 
     def add(self, z: int, images: Mapping[str, np.ndarray]) -> None:
