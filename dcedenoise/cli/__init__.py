@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
-from dcedenoise.cli import terminal
+from dcedenoise.cli import terminal, wording
 from dcedenoise.core.errors import DcedenoiseError
 from dcedenoise.core.failures import explain, is_out_of_memory
 from dcedenoise.core.importing import slim_pydicom, without_collection
@@ -36,11 +36,18 @@ def main(argv: Sequence[str] | None = None, *, lean: bool = False) -> int:
         except Exception as error:
             if not (isinstance(error, DcedenoiseError | OSError) or is_out_of_memory(error)):
                 raise
-            terminal.tell(f"dcedenoise: error: {explain(error, getattr(args, 'input', None))}", sys.stderr)
+            terminal.tell(f"dcedenoise: error: {_explained(error, args)}", sys.stderr)
             return 1
         except KeyboardInterrupt as interrupt:
             terminal.tell("dcedenoise: interrupted.", sys.stderr)
             return _SIGNAL_BASE + getattr(interrupt, "signal_number", signal.SIGINT)
+
+
+def _explained(error: Exception, args: argparse.Namespace) -> str:
+    """With only flags that this command has."""
+    options = vars(args).keys() - {"input", "output", "run"}
+    fewer = [wording.flag_of(name) for name in ("workers", "threads") if name in options]
+    return wording.with_flags(explain(error, getattr(args, "input", None), fewer), options)
 
 
 def _parser(words: Sequence[str] = ()) -> argparse.ArgumentParser:

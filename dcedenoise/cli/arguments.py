@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from dcedenoise import io
+from dcedenoise.cli.wording import flag_of
 from dcedenoise.core.errors import InputError
 from dcedenoise.core.options import BODY, DEFAULTS, MOTIONS, Declaration, Options
 from dcedenoise.core.progress import Progress, reporting
@@ -52,8 +53,7 @@ def add_method_arguments(
         if (declared.kind or files) and (only is None or name in only):
             default = getattr(DEFAULTS, name)
             group = method if declared.shapes_result else hardware
-            flag = f"--{name.replace('_', '-')}"
-            flags[name] = group.add_argument(flag, default=default, **_flag(declared, default, files))
+            flags[name] = group.add_argument(flag_of(name), default=default, **_flag(declared, default, files))
             if name == "mask":
                 add_label_argument(group)
     return flags

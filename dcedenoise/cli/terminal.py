@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import Any, TextIO
 
+from dcedenoise.cli.wording import without_keywords
 from dcedenoise.io.messages import printable
 
 
@@ -48,8 +49,8 @@ class _SafeStream:
 
 
 def tell(text: str, stream: TextIO | None = None) -> None:
-    """Print lines that may hold text from files, above any progress bar."""
-    text = "\n".join(map(printable, text.split("\n")))
+    """Print lines that may hold text from files, above any progress bar. Python's keywords are left out."""
+    text = "\n".join(map(printable, without_keywords(text).split("\n")))
     if sys.stderr.isatty() and (bars := sys.modules.get("tqdm")):
         bars.tqdm.write(text, file=stream or sys.stdout)
     else:
