@@ -10,6 +10,8 @@ from pathlib import Path
 
 from dcedenoise.analysis.perfusion.settings import MODELS, RESIDUES, USUAL, USUAL_RESIDUE, Settings
 from dcedenoise.cli import arguments, summary
+from dcedenoise.cli.terminal import tell
+from dcedenoise.cli.wording import flag_of
 from dcedenoise.core.options import BODY, Options
 from dcedenoise.io.messages import by
 
@@ -71,14 +73,19 @@ def _add_settings(group: argparse._ArgumentGroup) -> None:
         type=lambda text: False if text == _NO_VEIN else _vessel(text),
         help=f"the same; the artery is scaled to its area, unless it is {_NO_VEIN} (default: found)",
     )
+    for vessel in ("artery", "vein"):
+        meaning = f"take only this label or segment of the {vessel}'s mask; repeat it for several"
+        group.add_argument(f"--{vessel}-label", action="append", metavar="NUMBER|NAME", help=meaning)
     group.add_argument("--baseline", metavar="FRAMES", type=int, help="frames before the contrast (default: found)")
     for name, meaning in _CORRECTIONS.items():
-        flag, default = f"--{name.replace('_', '-')}", getattr(USUAL, name)
+        flag, default = flag_of(name), getattr(USUAL, name)
         group.add_argument(
             flag, metavar="NUMBER", type=float, default=default, help=f"{meaning} (default: {default:g})"
         )
 
-    group.add_argument("--no-denoise", action="store_true", help="do not denoise")
+    denoising = group.add_mutually_exclusive_group()
+    denoising.add_argument("--no-denoise", action="store_true", help="do not denoise")
+    denoising.add_argument("--force-denoise", action="store_true", help="denoise even if the input was denoised before")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -86,7 +93,7 @@ def run(args: argparse.Namespace) -> int:
     from dcedenoise.inspection.figure.perfusion_sheet import save_figure
     from dcedenoise.workflow.auto_motion import AutoMotion
     from dcedenoise.workflow.perfusion.driver import perfusion_to
-    from dcedenoise.workflow.perfusion.given import read_given
+    from dcedenoise.workflow.perfusion.given import read_given, times_note
     from dcedenoise.workflow.perfusion.output import PerfusionFolder
 
     started = time.perf_counter()
@@ -94,7 +101,10 @@ def run(args: argparse.Namespace) -> int:
     series = arguments.open_input(args)
     method = arguments.method_from(args)
     auto = AutoMotion.taken_from(method, by_default=True)
-    settings, options = read_given(settings, series), arguments.options_from(args, series, method)
+    settings = read_given(settings, series, {"artery": args.artery_label, "vein": args.vein_label})
+    options = arguments.options_from(args, series, method)
+    if not args.quiet:  # at once: wrong times may be why the fit is refused
+        tell(f"note: {times_note(series, settings.times, args.times)}")
     given = (args.mask, args.sigma, args.times, args.artery, args.vein, args.regions)
     folder = PerfusionFolder(
         args.output,

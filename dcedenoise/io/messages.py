@@ -36,6 +36,11 @@ def refusal(path: object, text: str) -> InputError:
     return InputError(printable(f"{path}: {text}"))
 
 
+def warn(path: object, text: str) -> None:
+    """Say how an input was read, where that may not be what was meant."""
+    warnings.warn(printable(f"{path}: {text}"), stacklevel=2)
+
+
 @contextmanager
 def parsing(path: object, kind: str) -> Iterator[None]:
     """Turn whatever a parser raises on a damaged file, which can be any exception, into a refusal."""

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from dcedenoise.core.series import Series
+from dcedenoise.io.csv_files import VESSEL_WORDS, words_of
 from dcedenoise.io.masks import choice, grids
-from dcedenoise.io.masks.drawings import open_drawing, open_map
-from dcedenoise.io.messages import refusal
+from dcedenoise.io.masks.drawings import Drawing, open_drawing, open_map
+from dcedenoise.io.messages import refusal, warn
 
 __all__ = ["read_labels", "read_mask", "read_sigma"]
 
@@ -45,8 +46,33 @@ def read_mask(
     path, like = Path(path), like or series
     if like is None:
         raise TypeError("read_mask needs `like`, the series that the mask is for")
-    drawing = open_drawing(path, like)
-    wanted = None if label is None else choice.numbers_of(path, label, drawing.names)
+    return _mask(path, open_drawing(path, like), label, "--label (label=)")
+
+
+def read_vessel(path: Path, like: Series, vessel: str, label: choice.Labels | None) -> np.ndarray:
+    """The mask of the "artery" or the "vein". Their curves differ, so labels are never merged in silence."""
+    flag, drawing = f"--{vessel}-label", open_drawing(path, like)
+    subvolumes = list(drawing.subvolumes)
+    found = {value for _, values in subvolumes for value in np.unique(values).tolist() if value}
+    if label is None and len(found) > 1:
+        if any(value % 1 or abs(value) > _LARGEST_LABEL for value in found):
+            warn(path, f"has fractions, not labels. Every voxel that is not 0 counts fully as the {vessel}.")
+        else:
+            label = _label_named_as(path, vessel, set(map(int, found)), drawing.names, flag)
+    return _mask(path, drawing._replace(subvolumes=iter(subvolumes)), label, flag)
+
+
+def _label_named_as(path: Path, vessel: str, numbers: set[int], names: dict[int, str], flag: str) -> int | None:
+    """The only label whose name is the vessel's, or None for all. It warns of either."""
+    named = [number for number in numbers if words_of(names.get(number, "")) & VESSEL_WORDS[vessel]]
+    label = named[0] if len(named) == 1 else None
+    reading = "which are all averaged into" if label is None else f"of which {choice.entry(label, names)} is taken as"
+    warn(path, f"has {len(numbers)} labels, {reading} the {vessel}. {choice.choices(numbers, names, flag)}")
+    return label
+
+
+def _mask(path: Path, drawing: Drawing, label: choice.Labels | None, flag: str) -> np.ndarray:
+    wanted = None if label is None else choice.numbers_of(path, label, drawing.names, flag)
     mask = np.zeros(drawing.shape, bool)
     present: set[float] = set()
     for where, values in drawing.subvolumes:
@@ -55,9 +81,9 @@ def read_mask(
             present.update(_count_labels(path, values))
     for number in wanted or ():
         if number not in present:
-            raise choice.absence(path, number, drawing.names, present)
+            raise choice.absence(path, number, drawing.names, present, flag)
     if not mask.any():
-        raise refusal(path, "the mask is 0 everywhere, so nothing would be denoised. Mark the region with 1.")
+        raise refusal(path, "the mask is 0 everywhere, so it marks nothing. Mark the region with 1.")
     return mask
 
 
@@ -93,7 +119,7 @@ def read_labels(path: str | os.PathLike[str], like: Series) -> tuple[np.ndarray,
         smaller = ranks[np.searchsorted(numbers, values)] < ranks[np.searchsorted(numbers, held)]
         held[smaller] = values[smaller]
     if overlap:
-        grids.warn(path, "has segments that overlap. Each shared voxel is given to the smaller segment.")
+        warn(path, "has segments that overlap. Each shared voxel is given to the smaller segment.")
     names = {number: drawing.names.get(number) or f"label {number}" for number in np.unique(labels).tolist() if number}
     return np.repeat(labels, like.shape[1] // len(labels), axis=0), names
 

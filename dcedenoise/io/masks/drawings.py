@@ -16,8 +16,9 @@ from dcedenoise.core.errors import InputError
 from dcedenoise.core.series import Series, Slab
 from dcedenoise.io.formats import format_of
 from dcedenoise.io.masks import grids
-from dcedenoise.io.masks.grids import Placement, Subvolume, warn
-from dcedenoise.io.messages import refusal
+from dcedenoise.io.masks.grids import Placement, Subvolume
+from dcedenoise.io.masks.rounding import are_scaled_labels
+from dcedenoise.io.messages import refusal, warn
 from dcedenoise.io.reading import open_series
 from dcedenoise.io.source import Segment
 
@@ -109,6 +110,16 @@ def _with_time_axis(path: Path, given: Series, series: Series) -> Series:
 
 
 def _slices(given: Series) -> Iterator[tuple[int, np.ndarray]]:
+    """Each slice's (T, H, W) labels."""
+    is_scaled = None  # only a file with fractions is read twice
+    for z, values in _stored_slices(given):
+        whole = np.rint(values)
+        if is_scaled is None and not np.array_equal(whole, values):
+            is_scaled = are_scaled_labels(values for _, values in _stored_slices(given))
+        yield z, whole if is_scaled else values
+
+
+def _stored_slices(given: Series) -> Iterator[tuple[int, np.ndarray]]:
     """Each slice's (T, H, W) values, with 0 for NaN."""
     for z in range(given.shape[1]):
         values = given.read_slab(z, z + 1).values[:, 0]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Sequence
 from itertools import product
 from pathlib import Path
@@ -14,7 +13,7 @@ from dcedenoise.core.errors import InputError
 from dcedenoise.core.series import Series
 from dcedenoise.io import units
 from dcedenoise.io.formats import format_of
-from dcedenoise.io.messages import by, printable, refusal
+from dcedenoise.io.messages import by, refusal, warn
 from dcedenoise.io.volumes.header import is_sound, upright
 
 RESAMPLE = "Resample it onto the series' grid, or save it as .npy (slices, rows, columns) to apply it by index."
@@ -105,11 +104,6 @@ def place_plane(path: Path, affine: np.ndarray, shape: tuple[int, ...], series: 
     if placement := _on_grid(affine, (1, *shape), grid, series.shape[1:]):
         return placement
     raise _off_grid(path)
-
-
-def warn(path: Path, text: str) -> None:
-    """Say how a map was applied, where that may not be what was meant."""
-    warnings.warn(printable(f"{path}: {text}"), stacklevel=2)
 
 
 def _off_grid(path: Path) -> InputError:

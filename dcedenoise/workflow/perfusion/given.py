@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -17,15 +17,19 @@ from dcedenoise.core.errors import InputError
 from dcedenoise.core.options import DEFAULTS
 from dcedenoise.core.series import Series
 from dcedenoise.io import csv_files
-from dcedenoise.io.masks import read_mask
+from dcedenoise.io.masks import read_vessel
+from dcedenoise.io.masks.choice import Labels
 from dcedenoise.io.messages import by, refusal
 
 
-def read_given(settings: Settings, series: Series) -> Settings:
-    """The settings with each file's content in place of its path. Raises if the series cannot be mapped with them."""
+def read_given(settings: Settings, series: Series, labels: Mapping[str, Labels | None] | None = None) -> Settings:
+    """The settings with each file's content in place of its path. Raises if the series cannot be mapped with them.
+
+    `labels` has those to take from the masks of the "artery" and the "vein".
+    """
     times = settings.times
     if isinstance(file := times, Path):
-        times = csv_files.read_times(file)
+        times = csv_files.read_times(file, None if series.times is None else series.times.mean(axis=1))
         with _about(file):
             checked_times(times, "the list")
         if len(times) != series.shape[0]:
@@ -33,16 +37,29 @@ def read_given(settings: Settings, series: Series) -> Settings:
     times_of(series, times)
     if settings.baseline is not None and settings.baseline >= series.shape[0]:
         raise InputError(f"baseline is {settings.baseline}, and the series has {series.shape[0]} frames. Give fewer.")
-    artery, vein = (_vessel(getattr(settings, name), name, series, times) for name in ("artery", "vein"))
+    artery, vein = (
+        _vessel(getattr(settings, name), name, series, times, (labels or {}).get(name)) for name in ("artery", "vein")
+    )
     return replace(settings, times=times, artery=artery, vein=vein)
 
 
-def _vessel(given: Any, name: str, series: Series, times: Any) -> Any:
+def times_note(series: Series, times: Any, given: Any) -> str:
+    """The times that are taken, and from where. `times` are those that `read_given` made of the `given` ones."""
+    seconds = times_of(series, times).mean(axis=1)
+    shortest, longest = (f"{step:.3g}" for step in np.sort(np.diff(seconds))[[0, -1]])
+    interval = shortest if shortest == longest else f"{shortest} to {longest}"
+    source = (series.clock or "the input") if given is None else given if isinstance(given, Path) else "--times"
+    return f"Times: {len(seconds)} frames at an interval of {interval} s, over {np.ptp(seconds):.4g} s, from {source}."
+
+
+def _vessel(given: Any, name: str, series: Series, times: Any, label: Labels | None) -> Any:
     space = series.shape[1:]
-    if isinstance(given, Path) and given.suffix.lower() in csv_files.SUFFIXES:
-        return _curve(given, name, MeasuredSeries(series, times, DEFAULTS))
+    if isinstance(given, Path) and given.suffix.lower() not in csv_files.SUFFIXES:
+        return np.broadcast_to(read_vessel(given, series, name, label), space)
+    if label is not None:
+        raise InputError(f"--{name}-label chooses among the labels of a mask's file. Give --{name} one, or drop it.")
     if isinstance(given, Path):
-        return np.broadcast_to(read_mask(given, series), space)
+        return _curve(given, name, MeasuredSeries(series, times, DEFAULTS))
     if isinstance(given, tuple):
         voxel = (0, *given) if len(given) == 2 and space[0] == 1 else given
         if len(voxel) != 3 or not all(0 <= index < size for index, size in zip(voxel, space, strict=True)):
@@ -53,7 +70,7 @@ def _vessel(given: Any, name: str, series: Series, times: Any) -> Any:
 
 
 def _curve(file: Path, name: str, source: MeasuredSeries) -> Any:
-    times, values = csv_files.read_curve(file, name)
+    times, values = csv_files.read_curve(file, name, source.times.mean(axis=1))
     frames, start, end = source.shape[0], source.times.min(), source.times.max()
     if times is None and len(values) != frames:
         cure = "Give one for each, or add a first column of seconds."
