@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
@@ -18,8 +19,9 @@ from dcedenoise.core.errors import InputError, OutputError
 from dcedenoise.core.limits import LARGEST_VALUE
 from dcedenoise.core.series import Series, Slab
 from dcedenoise.core.version import __version__
-from dcedenoise.io.dicom.elements import element_head, tag_of, text
-from dcedenoise.io.dicom.records import Frame
+from dcedenoise.io.dicom.elements import element_head, item, tag_of, text
+from dcedenoise.io.dicom.geometry import depths
+from dcedenoise.io.dicom.records import File, Frame
 from dcedenoise.io.messages import parsing, quiet, refusal
 from dcedenoise.io.source import MAKER, signature
 from dcedenoise.io.volumes.header import LPS_TO_RAS, grid_of
@@ -33,9 +35,13 @@ _INSTEAD = "Leave out --dicom, to write NIfTI."
 _PATIENT_AND_STUDY = "PatientID PatientName PatientBirthDate PatientSex AccessionNumber StudyID StudyDate StudyTime"
 # What else holds for a map as it does for its source. Lossy compression must be passed on (PS3.3 C.7.6.1.1.5).
 _KEPT = """
-    SpecificCharacterSet BodyPartExamined Laterality PatientPosition PositionReferenceIndicator
+    SpecificCharacterSet BodyPartExamined PatientPosition PositionReferenceIndicator
     LossyImageCompression LossyImageCompressionRatio LossyImageCompressionMethod
 """
+_UNKNOWN_REGION = ("123037004", "SCT", "Body structure")  # the root of all anatomy
+_SIDES = ("R", "L", "B")  # of Frame Laterality, whose only other value is U, for unpaired (PS3.3 C.7.6.16.2.8)
+_DERIVATION = ("129104", "DCM", "Perfusion image analysis")  # PS3.16 CID 7203
+_PURPOSE = ("121322", "DCM", "Source image for image processing operation")  # PS3.16 CID 7202
 
 
 class Meaning(NamedTuple):
@@ -45,6 +51,7 @@ class Meaning(NamedTuple):
     code: tuple[str, str, str]  # value, scheme and meaning
     ucum: str
     window: tuple[float, float]  # the values that a viewer first shows as black and as white
+    remark: str = ""  # what one must know to read them, such as the zero of a time
 
 
 def check_possible(series: Series) -> None:
@@ -67,7 +74,10 @@ class ParametricMaps:
     """The maps of one series. Each is a file, and a series of its own in the source's study."""
 
     def __init__(self, series: Series, description: str) -> None:
-        self._frames: list[Frame] = list(series.origin.layout.table[0])
+        # dcmqi stacks the frames as they are stored, from the lowest along the normal.
+        frames: list[Frame] = list(series.origin.layout.table[0])
+        order = np.argsort(depths(frames), kind="stable")
+        self._frames, self._places = [frames[z] for z in order], np.argsort(order)
         self._shape, self._description = series.shape[1:], description
         self._series_number = _FIRST_SERIES_NUMBER
         path = self._frames[0].file.path
@@ -80,14 +90,13 @@ class ParametricMaps:
             if not text(self._source, keyword):
                 setattr(self._source, keyword, uid.generate_uid(None))
         assert series.spacing
+        self._step = series.spacing[0] if series.positions is None else None
         self._stand_ins = [self._stand_in(frame, series.spacing[0]) for frame in self._frames]
 
     def begin(self, path: Path, meaning: Meaning) -> Callable[[int, np.ndarray], None]:
         """Write a map's header. Gives a function that stores slice z, in which NaN stays NaN (PS3.5 8.1.1)."""
         with quiet():
             header = self._header(meaning)
-            # The placeholder holds each slice's number, and so shows the order that highdicom gave the frames.
-            places = np.argsort(np.frombuffer(header.FloatPixelData, _FLOAT))
             del header.FloatPixelData
             slices, header.Rows, header.Columns = self._shape
             header.save_as(path, enforce_file_format=True)
@@ -98,7 +107,7 @@ class ParametricMaps:
 
         def put(z: int, plane: np.ndarray) -> None:
             with path.open("r+b") as file:
-                file.seek(start + int(places[z]) * size)
+                file.seek(start + int(self._places[z]) * size)
                 file.write(plane.astype(_FLOAT).tobytes())
 
         return put
@@ -154,30 +163,95 @@ class ParametricMaps:
         self._series_number += 1
         header.copy_patient_and_study_information(self._source)
         header.update({name: self._source.get(name) for name in _KEPT.split() if text(self._source, name)})
-        if "BodyPartExamined" not in header:
-            header.setdefault("Laterality", "")  # the body part may be paired (PS3.3 C.7.3.1)
-        header.DerivationDescription = signature(self._description)[:_SHORT_TEXT_LENGTH]
+        header.pop("Laterality", None)  # Frame Laterality takes its place (PS3.3 C.7.3.1)
+        description = signature(". ".join(filter(None, [meaning.remark, self._description])))
+        # ASCII reads the same in every character set that a source may declare.
+        description = description.replace("×", "x").encode("ascii", "replace").decode()
+        header.DerivationDescription = description[:_SHORT_TEXT_LENGTH]
+        shared = header.SharedFunctionalGroupsSequence[0]
+        shared.FrameAnatomySequence = [self._anatomy()]
+        measures = shared.PixelMeasuresSequence[0]
+        measures.pop("SpacingBetweenSlices", None)  # highdicom gives one slice a spacing of 1
+        if self._step:
+            measures.SpacingBetweenSlices = format_number_as_ds(float(self._step))
         # The default function needs a width of 1 or more, which fractions do not have (PS3.3 C.11.2.1.2.1).
-        header.SharedFunctionalGroupsSequence[0].FrameVOILUTSequence[0].VOILUTFunction = "LINEAR_EXACT"
+        shared.FrameVOILUTSequence[0].VOILUTFunction = "LINEAR_EXACT"
+        _restore_order(header)
         self._refer_to_sources(header)
         return header
 
+    def _anatomy(self) -> Dataset:
+        """The Frame Anatomy group, without which dcmqi crashes: the source's own, or else from its body part."""
+        groups = (item(self._source, f"{kind}FunctionalGroupsSequence") for kind in ("Shared", "PerFrame"))
+        own = (item(group, "FrameAnatomySequence") for group in groups if group)
+        holder = next(filter(None, own), self._source)
+        region = _region_of(text(self._source, "BodyPartExamined"))
+        if given := item(holder, "AnatomicRegionSequence"):
+            value, scheme, meaning = (
+                text(given, key) for key in ("CodeValue", "CodingSchemeDesignator", "CodeMeaning")
+            )
+            region = (value, scheme, meaning) if value and scheme and meaning else region
+        sides = (text(holder, keyword) for keyword in ("FrameLaterality", "ImageLaterality", "Laterality"))
+        anatomy = Dataset()
+        anatomy.AnatomicRegionSequence = [_coded(region)]
+        anatomy.FrameLaterality = next((side for side in sides if side in _SIDES), "U")
+        return anatomy
+
     def _refer_to_sources(self, header: Dataset) -> None:
-        """Name the files of the first time point, in place of the stand-ins (PS3.3 C.12.2, C.12.4)."""
-        for groups in header.PerFrameFunctionalGroupsSequence:
-            groups.pop("DerivationImageSequence", None)
+        """Name the files of the first time point, in place of the stand-ins (PS3.3 C.12.2, C.12.4, C.7.6.16.2.6)."""
+        header.SharedFunctionalGroupsSequence[0].pop("DerivationImageSequence", None)
+        for frame, groups in zip(self._frames, header.PerFrameFunctionalGroupsSequence, strict=True):
+            derivation = Dataset()
+            derivation.DerivationCodeSequence, derivation.SourceImageSequence = [_coded(_DERIVATION)], []
+            if frame.file.uid and frame.file.series.uid:
+                image = self._reference(frame.file)
+                image.PurposeOfReferenceCodeSequence = [_coded(_PURPOSE)]
+                if frame.kind.enhanced or frame.file.frame_count > 1:
+                    image.ReferencedFrameNumber = frame.index + 1
+                derivation.SourceImageSequence.append(image)
+            groups.DerivationImageSequence = [derivation]
         for keyword in ("SourceImageSequence", "ReferencedSeriesSequence"):
             header.pop(keyword, None)
         by_series = defaultdict(list)
         for file in dict.fromkeys(frame.file for frame in self._frames if frame.file.uid and frame.file.series.uid):
-            image = Dataset()
-            image.ReferencedSOPClassUID, image.ReferencedSOPInstanceUID = self._source_class, file.uid
-            by_series[file.series.uid].append(image)
+            by_series[file.series.uid].append(self._reference(file))
         for series_uid, images in by_series.items():
             series = Dataset()
             series.SeriesInstanceUID, series.ReferencedInstanceSequence = series_uid, images
             header.setdefault("ReferencedSeriesSequence", []).value.append(series)
             header.setdefault("SourceImageSequence", []).value.extend(images)
+
+    def _reference(self, file: File) -> Dataset:
+        image = Dataset()
+        image.ReferencedSOPClassUID, image.ReferencedSOPInstanceUID = self._source_class, file.uid
+        return image
+
+
+def _restore_order(header: Dataset) -> None:
+    """Put the frames as they were given. The placeholder holds their numbers, and so shows how highdicom sorted."""
+    places = np.argsort(np.frombuffer(header.FloatPixelData, _FLOAT))
+    header.PerFrameFunctionalGroupsSequence = [header.PerFrameFunctionalGroupsSequence[place] for place in places]
+    for number, groups in enumerate(header.PerFrameFunctionalGroupsSequence, 1):
+        content = groups.FrameContentSequence[0]
+        content.DimensionIndexValues = number
+        if "InStackPositionNumber" in content:
+            content.InStackPositionNumber = number
+
+
+def _region_of(body_part: str) -> tuple[str, str, str]:
+    """Most terms for a body part are a region's name in capitals, without "and" (PS3.16 Annex L, CID 4)."""
+    from pydicom.sr.codedict import codes
+
+    for code in filter(None, [*codes.CID4.concepts.values(), getattr(codes.SCT, body_part.capitalize(), None)]):
+        if re.sub(r"\band\b|\W", "", code.meaning).upper() == body_part.upper():
+            return code.value, code.scheme_designator, code.meaning
+    return _UNKNOWN_REGION
+
+
+def _coded(code: tuple[str, str, str]) -> Dataset:
+    concept = Dataset()
+    concept.CodeValue, concept.CodingSchemeDesignator, concept.CodeMeaning = code
+    return concept
 
 
 def open_map(path: Path, like: Series) -> Series:

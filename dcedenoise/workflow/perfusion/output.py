@@ -25,6 +25,7 @@ from dcedenoise.workflow.perfusion.layout import CURVES, FIGURE, FOLDER, REGIONS
 from dcedenoise.workflow.perfusion.regions import Regions
 
 _MOST_SLICES_SHOWN = 5  # more would be too small to read on one sheet
+_CORRECTIONS = ("density", "haematocrit", "haematocrit_factor", "residue", "artery_scale")
 
 _PutSlice = Callable[[int, np.ndarray], None]
 
@@ -94,15 +95,38 @@ class PerfusionFolder(Destination):
         if self.dicom:
             from dcedenoise.io.dicom.parametric import Meaning, ParametricMaps
 
-            maps = ParametricMaps(series, ". ".join(filter(None, [method, study.prepared.history])))
+            maps = ParametricMaps(
+                series, ". ".join(filter(None, [method + _corrections(study), study.prepared.history]))
+            )
             return {
-                name: maps.begin(self._building / names[name], Meaning(name, kind.code, kind.ucum, kind.scale))
+                name: maps.begin(
+                    self._building / names[name], Meaning(name, kind.code, kind.ucum, kind.scale, _zero(name, study))
+                )
                 for name, kind in study.kinds.items()
             }
         return {
             name: stack.enter_context(_nifti(self._building / names[name], series, f"{name} [{kind.unit}] {method}"))
             for name, kind in study.kinds.items()
         }
+
+
+def _corrections(study: PerfusionStudy) -> str:
+    """What scales the maps, by the names that perfusion.json has. A DICOM map travels without that file."""
+    record = study.mapper.record()
+    return "".join(f" {name}={record[name]}" for name in _CORRECTIONS if record[name] is not None)
+
+
+def _zero(name: str, study: PerfusionStudy) -> str:
+    """Programs count the time to peak from different moments."""
+    if name != "time_to_peak":
+        return ""
+    start, arrival = study.mapper.source.times.min(), study.mapper.artery.arrival
+    zero = (
+        "the start of the scan (its first image)"
+        if start == 0
+        else f"a zero at which the first image is at {start:g} s"
+    )
+    return f"Time to peak counts from {zero}; the artery is at half its peak at {arrival:.1f} s"
 
 
 @contextmanager
