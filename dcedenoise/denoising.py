@@ -159,7 +159,7 @@ def denoise(
         progress: True for a bar, or a function that is called with the voxels finished and their total.
 
     Warns:
-        QualityWarning: Little noise was removed, the frames move, or the residual holds more than noise.
+        QualityWarning: Little noise was removed, frames move or are blank, or the residual holds more than noise.
 
     Raises:
         InputError: The data or an option cannot be used.

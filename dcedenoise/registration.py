@@ -72,7 +72,7 @@ def register(
         progress: True for a bar, or a function that is called with the work finished and its total.
 
     Warns:
-        QualityWarning: Some frames could not be aligned.
+        QualityWarning: Some frames could not be aligned, or are blank or filled along a border.
 
     Raises:
         InputError: The data or an option cannot be used.
@@ -95,8 +95,8 @@ def register(
         found = correct_motion(volume, options, progress=report)
     if found is None:
         raise InputError(f"motion is None. Choose from {', '.join(MOTIONS)}.")
-    if found.warning:
-        warn(found.warning, QualityWarning, stacklevel=2)
+    for doubt in filter(None, (volume.fills.warning, found.warning)):
+        warn(doubt, QualityWarning, stacklevel=2)
     whole = (volume.remote or volume.series).read_slab(0, volume.shape[1])
     filled = whole.having(Invalid.FILLED)
     image, filled = (order.outward(beside(data, array.reshape(volume.given_shape))) for array in (whole.values, filled))

@@ -12,6 +12,7 @@ import numpy as np
 from dcedenoise.core.body import shows_air
 from dcedenoise.core.errors import InputError
 from dcedenoise.core.examination import Examiner
+from dcedenoise.core.fills import Fills
 from dcedenoise.core.limits import check_shape
 from dcedenoise.core.options import Options
 from dcedenoise.core.series import Series, Slab
@@ -25,13 +26,15 @@ _CUBIC_MM_IN_ML = 1000
 class CheckedInput:
     """Four-dimensional, whatever was given. Only `mask="body"` on data without a unit makes it read a slice."""
 
-    series: Series  # its slabs are on the host
+    series: Series  # its slabs are on the host, and have their fills marked
     remote: Series | None  # the same with their samples on a GPU, if they lie there
 
     def __init__(self, data: Any, options: Options, examiner: Examiner | None = None) -> None:
         """`examiner` works on the host."""
         self._host = examiner or Examiner()
-        self.replace_series(*as_series(data, self._host))
+        series, remote = as_series(data, self._host)
+        self.fills = Fills(series, self._host.fetch)
+        self.replace_series(self.fills.marked(), remote)
         self.given_shape = tuple(np.shape(data))
         self.shape = self.series.shape
         check_shape(self.shape, "The input")

@@ -20,7 +20,7 @@ class Invalid(IntFlag):
     It has a single frame if all frames are alike, and is None if all samples are valid. It always lies on the host.
     """
 
-    PADDING = 1  # outside the reconstructed field
+    PADDING = 1  # outside the reconstructed field, or set to one value by another program
     MISSING = 2  # not finite. Readers leave this to the stages, which look at every sample anyway
     FILLED = 4  # the tissue had left the scan, and motion correction interpolated it in time
     STREAKED = 8  # the frame has motion streaks in this slice, and the denoiser predicted it from the others

@@ -92,15 +92,18 @@ class Volume(CheckedInput):
 
     @cached_property
     def _empty_frames(self) -> np.ndarray:
-        """Stored frames without one finite sample in the middle and outer slices."""
+        """Stored frames that are all NaN or all padding in the middle and outer slices."""
         empty = np.ones(self.shape[0], bool)
         for z in dict.fromkeys((self.shape[1] // 2, 0, self.shape[1] - 1)):
             slab = self._read(z)
             if not self._host.is_remote(slab.values):
                 self._probed[z] = slab
             values = slab.values[:, 0]
-            empty &= ~np.isfinite(self._host.fetch(values[:, self.shape[2] // 2, self.shape[3] // 2]))
-            empty[empty] = [not np.isfinite(self._host.fetch(values[t])).any() for t in np.flatnonzero(empty).tolist()]
+            padding = Invalid.PADDING.where(slab.invalid)
+            blank = np.zeros_like(empty) if padding is None else padding.all(axis=(1, 2, 3))
+            empty &= blank | ~np.isfinite(self._host.fetch(values[:, self.shape[2] // 2, self.shape[3] // 2]))
+            for t in np.flatnonzero(empty & ~blank).tolist():
+                empty[t] = not np.isfinite(self._host.fetch(values[t])).any()
             if not empty.any():
                 break
         return empty & ~empty.all()

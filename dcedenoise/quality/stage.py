@@ -44,7 +44,7 @@ class QualityStage:
     reach = 0
 
     def __init__(self, device: Device, volume: Volume, noise: Noise, options: Options, motion: Motion | None) -> None:
-        self._device = device
+        self._device, self._fills = device, volume.fills
         self._frames, self._options, self._corrected = np.flatnonzero(noise.factors), options, motion
         slices, self._spacing = volume.shape[1], volume.spacing
         self._watched = {(2 * part + 1) * slices // (2 * _SLICES_FOR_MOTION) for part in range(_SLICES_FOR_MOTION)}
@@ -88,7 +88,7 @@ class QualityStage:
         """Once all slices have passed."""
         never_grew = round(self._alone / self._voxels, 4) if self._voxels else None
         failed = self._corrected.warning if self._corrected else ""
-        doubts = self._too_little(), failed or self._motion(), self._streaks(), self._structure()
+        doubts = self._fills.warning, self._too_little(), failed or self._motion(), self._streaks(), self._structure()
         return Findings(never_grew, tuple(filter(None, doubts)), self._streaked)
 
     def _too_little(self) -> str:

@@ -47,9 +47,22 @@ def settle_motion(
         what = "The head moved" if model == "rigid" else "The patient moved, and the scan shows no skull"
         notes.append(f"{what}, so the correction is {model}. --motion {DECLINED} declines it.")
     if options.motion and options.reference is None and has_outlines:
-        options = replace(options, reference=0)
-        notes.append("Voxels, masks and regions are taken to lie on the first frame. If not, give --reference.")
+        options = replace(options, reference=_first_picture(CheckedInput(series, options).series))
+        frame = f"frame {options.reference}, the first with a picture" if options.reference else "the first frame"
+        notes.append(f"Voxels, masks and regions are taken to lie on {frame}. If not, give --reference.")
     return options, notes
+
+
+def _first_picture(series: Series) -> int:
+    """The first frame that is not blank in all slices. Mostly one slice tells."""
+    first = series.shape[0]
+    for z in range(series.shape[1]):
+        slab = series.read_slab(z, z + 1)
+        images = enumerate(zip(slab.values[:first], slab.measured(), strict=False))
+        first = next((t for t, (image, seen) in images if seen.any() and np.ptp(image[seen])), first)
+        if not first:
+            break
+    return first % series.shape[0]
 
 
 def _needed_model(series: Series, options: Options) -> str | None:
@@ -63,7 +76,7 @@ def _needed_model(series: Series, options: Options) -> str | None:
     rows, columns = (length // side for length in plane)
     small = []
     for z in range((slices - 1) % stride // 2, slices, stride):
-        slab = series.read_slab(z, z + 1)
+        slab = volume.series.read_slab(z, z + 1)
         values = np.where(slab.measured(), slab.values, np.float32(np.nan))[:, 0, : rows * side, : columns * side]
         small.append(values.reshape(frames, rows, side, columns, side).mean(axis=(2, 4)))
     model = "rigid" if any(shows_skull(np.sort(images, axis=0)[frames // 4]) for images in small) else "deformable"

@@ -17,6 +17,7 @@ from dcedenoise.analysis.classes.similarity import CurveTest, default_tolerance
 from dcedenoise.core import threads
 from dcedenoise.core.axes import take
 from dcedenoise.core.errors import InputError, QualityWarning
+from dcedenoise.core.inputs import CheckedInput
 from dcedenoise.core.limits import LARGEST_VALUE
 from dcedenoise.core.options import DEFAULTS, Options
 from dcedenoise.core.progress import Progress, ProgressSpan, reporting
@@ -77,6 +78,9 @@ def segment(
         threads: CPU threads for the medians; by default, one for each core.
         progress: True for a bar, or a function that is called with the work finished and its total.
 
+    Warns:
+        QualityWarning: Frames of a series or an array are blank, or filled along a border.
+
     Raises:
         InputError: The data or an option cannot be used.
 
@@ -104,6 +108,8 @@ def segment(
             medians, rest = ProgressSpan(report).parts([_SHARE_OF_MEDIANS, 1 - _SHARE_OF_MEDIANS])
             with warnings.catch_warnings(action="ignore", category=QualityWarning):  # they are about an image not shown
                 result = denoising.run(samples, options, medians)
+            if fills := denoising.pipeline_of(result).volume.fills.warning:
+                warnings.warn(fills, QualityWarning, stacklevel=2)
             classes = _classes_of(result, None, tolerance, rest, raw_curves=True)
     return replace(classes, labels=order.outward(classes.labels))
 
@@ -116,8 +122,8 @@ def check_tolerance(tolerance: object) -> None:
 def classify(
     evidence: Evidence, shown: Series, tolerance: float | None, progress: Progress | None = None
 ) -> TissueClasses:
-    """Labels are (Z, H, W). The classes' curves are means of the series `shown`."""
-    slices = shown.shape[1]
+    """Labels are (Z, H, W). The classes' curves are means of the series `shown`, without its fills."""
+    shown, slices = CheckedInput(shown, DEFAULTS).series, shown.shape[1]
 
     def report(labelled: int) -> None:
         if progress:  # finding the classes counts as much as labelling all slices
