@@ -80,8 +80,9 @@ class Fills:
         known = Invalid.PADDING.where(None if slab.invalid is None else slab.invalid[:, 0])
         both = fills if known is None else known if fills is None else fills | known
         # Whoever masks an array knows of it, but a reader's padding is news.
-        if both is not None and (fills is not None or self._source.origin is not None):
-            is_changing = (both != both.all(axis=0)).any(axis=(1, 2))
+        is_news = fills is not None or self._source.origin is not None
+        if both is not None and is_news and min(both.shape[1:]) >= _RUN:
+            is_changing = np.array([image.any() and _has_lines(image) for image in both & ~both.all(axis=0)])
             self._blank[:, z] = is_changing & both.all(axis=(1, 2))
             self._bordered[:, z] = is_changing & ~self._blank[:, z]
         if fills is None or (known is not None and not (fills & ~known).any()):

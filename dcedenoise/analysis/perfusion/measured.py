@@ -41,7 +41,10 @@ class MeasuredSeries:
         self.shape = self.volume.shape
         self.times = times_of(self.volume.series, times)
         self.left_out = np.zeros(self.shape[:2], bool)  # the images that are read as missing
-        self._offset, self.unit_warning = _check_hounsfield(self.values(self.shape[1] // 2))
+        middle = self.values(self.shape[1] // 2)
+        self._offset, self.unit_warning = _check_hounsfield(middle)
+        held = np.isfinite(middle).any(axis=(1, 2))
+        self.held = held if held.sum() >= FEWEST_FRAMES else np.ones_like(held)  # the frames that are not blank there
 
     def values(self, z: int) -> np.ndarray:
         """A slice's (T, H, W) values, which may be the caller's."""
