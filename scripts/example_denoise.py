@@ -9,5 +9,5 @@ import dcedenoise
 source, output = sys.argv[1:]
 series = dcedenoise.read(source)
 result = dcedenoise.denoise(series)
-dcedenoise.write(output, result.image, like=series)
+dcedenoise.write(output, result, like=series)
 print(f"Noise of {np.median(result.sigma):.1f} {series.unit}; {result.size.mean():.0f} voxels to a neighbourhood.")

@@ -69,11 +69,6 @@ class Storage(NamedTuple):
     reserved: tuple[float, float] | None = None  # the range that means padding, out of which samples are moved
 
 
-def signature_of(series: Series) -> str:
-    """All the steps that its record has, in a header's words."""
-    return ". ".join(step.text for step in record_of(series).steps)
-
-
 def storage_of(series: Series) -> Storage:
     origin = series.origin
     if origin.is_dicom:

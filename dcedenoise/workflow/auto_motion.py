@@ -12,7 +12,7 @@ from dcedenoise.core.errors import InputError
 from dcedenoise.core.inputs import CheckedInput
 from dcedenoise.core.options import MOTIONS, Options
 from dcedenoise.core.series import Series
-from dcedenoise.io.history import signature_of
+from dcedenoise.io.history import record_of
 from dcedenoise.pipeline import correct_motion
 from dcedenoise.workflow.preparation import filled_beside
 
@@ -67,7 +67,7 @@ def _first_picture(series: Series) -> int:
 
 def _needed_model(series: Series, options: Options) -> str | None:
     """By registering a small copy of a few slices."""
-    if "motion=" in signature_of(series) or filled_beside(series):  # we corrected it before
+    if record_of(series).aligned or filled_beside(series):  # we corrected it before
         return None
     volume = CheckedInput(series, options)
     frames, slices, *plane = series.shape

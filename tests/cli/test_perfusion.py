@@ -119,7 +119,12 @@ def test_our_output_is_taken_as_it_is_but_for_the_filled_samples(run, ours):
     series = dcedenoise.read(perfused.save_dicom(Path("dicom"), DATA))
     filled = np.zeros(DATA.shape, bool)
     filled[8:10, 0, *SLOW] = True
-    dcedenoise.write(ours, np.where(filled, 500, series.data), like=series)
+    dcedenoise.write(
+        ours,
+        np.where(filled, 500, series.data),
+        like=series,
+        description="Adaptive neighbourhood denoising: refine=True",
+    )
     io.write_volume(f"{ours}.maps/filled.nii", filled, series)
     status, said, _ = run(f"{ours} out --model svd")
     assert status == 0 and "not denoised again" in said and "filled.nii" in said
@@ -153,7 +158,8 @@ def test_motion_can_be_declined_and_is_not_corrected_twice(run):
     assert run("in.nii out --force --no-denoise --model svd --reference 9")[0] == 0
     assert settings()["motion"] == {"model": "rigid", "reference": 9}
     assert cli.main(["register", "in.nii", "aligned.nii"]) == 0
-    assert run("aligned.nii out --force --no-denoise --model svd")[0] == 0 and settings()["motion"] is None
+    assert run("aligned.nii out --force --no-denoise --model svd")[0] == 0
+    assert settings()["motion"]["model"] == "rigid" and len(settings()["record"]["steps"]) == 1
 
 
 def test_a_refusal_shows_the_warnings_that_came_before_it(run):

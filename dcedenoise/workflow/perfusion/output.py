@@ -6,7 +6,7 @@ import csv
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ from dcedenoise.analysis.perfusion.settings import MODELS, Settings
 from dcedenoise.core.options import Options
 from dcedenoise.core.series import Series
 from dcedenoise.io.destination import check_room
-from dcedenoise.workflow.perfusion.driver import Destination, PerfusionStudy, SliceMaps, denoising_options
+from dcedenoise.workflow.perfusion.driver import Destination, PerfusionStudy, SliceMaps
 from dcedenoise.workflow.perfusion.layout import CURVES, FIGURE, FOLDER, REGIONS
 from dcedenoise.workflow.perfusion.regions import Regions
 
@@ -163,12 +163,10 @@ def _write_curves(folder: Path, study: PerfusionStudy) -> dict[str, str]:
 
 def _record(study: PerfusionStudy) -> dict[str, Any]:
     """The settings in perfusion.json."""
-    times, motion = study.mapper.source.times, study.prepared.motion
-    method = replace(denoising_options(study.options), refine=True).settings()
+    times = study.mapper.source.times
     return {
         "perfusion": study.mapper.record() | {"mask": study.options.settings()["mask"]},
-        "denoising": {"summary": study.denoising, "options": method if study.prepared.denoised_here else None},
-        "motion": {"model": motion.model, "reference": motion.reference} if motion else None,
+        **study.preparation(),
         "times_s": (times if np.ptp(times, axis=1).any() else times[:, 0]).tolist(),
         "units": {name: kind.unit for name, kind in study.kinds.items()},
         "warnings": study.warnings,
