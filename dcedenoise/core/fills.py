@@ -8,24 +8,25 @@ from __future__ import annotations
 
 import zlib
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from dcedenoise.core.body import shows_air
+from dcedenoise.core.body import BONE_HU, shows_air
 from dcedenoise.core.series import Invalid, Series, Slab
 
 _RUN = 8  # equal samples in a line, which noise hardly makes
 _LEAST_AREA = 24  # samples of a border; fewer may be chance, in an image that was smoothed and rounded
 _VALUES_OF_A_FRAME = 3  # that are examined: the scanner's rim, clipped air, and another program's fill
 _AIR_HU = (-1100, -900)  # nothing that is measured is flat below this
+_DENSEST_HU = 3000  # above any window's ceiling, and below the 3071 that 12 bits hold
 _NOISY = 0.1  # the share of samples at which the change between two frames turns: 2/3 in white noise, 0 without noise
 _MOSTLY_UNEQUAL = 0.3  # the share of equal neighbours in noise of one grey level
 _FAR = 0.25  # of the picture's range: no enhancement changes a flat area by as much
 _BEYOND_NOISE = 0.05  # of that range: about 100 HU, or less in a stripped or windowed scan
+_CLIPPED_WITHIN = 3  # HU: noise that is clipped comes as close to its limit
 _STILL = 0.25  # of an outline may give way; a shift by one pixel moves a third of it
 _LEAST_CUT = 0.02  # of the patient's area, which motion within the slice preserves
 _ON_THE_CUT = 0.8  # of a cut's pixels must lie on its lines
@@ -35,9 +36,8 @@ _LINE_WIDTH = 1.0  # pixels to either side
 class Fills:
     """Each slice is searched when it is first read. What is found is kept, compressed."""
 
-    def __init__(self, source: Series, fetch: Callable[[Any], np.ndarray]) -> None:
-        """`fetch` brings samples to the host."""
-        self._source, self._fetch = source, fetch
+    def __init__(self, source: Series) -> None:
+        self._source = source
         self._found: dict[int, bytes] = {}
         self._blank, self._bordered = np.zeros((2, *source.shape[:2]), bool)
 
@@ -90,17 +90,16 @@ class Fills:
         else:
             self._found[z] = zlib.compress(np.packbits(fills, axis=-1).tobytes(), 1)
 
-    def _fills_in(self, values: Any) -> np.ndarray | None:
-        """Of (T, H, W) samples on any device. Most slices are cleared by their four sides and their middle."""
+    def _fills_in(self, values: np.ndarray) -> np.ndarray | None:
+        """Of (T, H, W) samples. Most slices are cleared by their four sides and their middle."""
         frames, rows, columns = values.shape
         if frames < 2 or min(rows, columns) < _RUN:
             return None
-        sides = [self._fetch(side) for side in (values[:, 0], values[:, -1], values[:, :, 0], values[:, :, -1])]
-        middle = self._fetch(values[:, rows // 2, (columns - _RUN) // 2 : (columns + _RUN) // 2])
+        sides = [values[:, 0], values[:, -1], values[:, :, 0], values[:, :, -1]]
+        middle = values[:, rows // 2, (columns - _RUN) // 2 : (columns + _RUN) // 2]
         runs, level = _runs_by_value(sides), (middle == middle[:, :1]).all(axis=1)
         if not runs and not level.any():
             return None
-        values = self._fetch(values)
         if level.all() and (values == values[0, 0, 0]).all():
             return np.ones((1, rows, columns), bool) if self._is_scan else None
         with np.errstate(all="ignore"):
@@ -113,7 +112,7 @@ class Fills:
         slices = self._source.shape[1]
         for z in dict.fromkeys((slices // 2, 0, slices - 1)):
             values = self._source.read_slab(z, z + 1).values[:, 0]
-            first, second = (self._fetch(values[t]).astype(float) for t in (0, len(values) // 2))
+            first, second = (values[t].astype(float) for t in (0, len(values) // 2))
             with np.errstate(all="ignore"):
                 if _is_noisy(first, second, np.isfinite(first) & (first != first[0, 0])):
                     return True
@@ -132,7 +131,7 @@ def _find_fills(values: np.ndarray, runs: dict[Any, np.ndarray], level: np.ndarr
     noisy = _is_noisy(first, second, inside)
     if not (noisy or shows_air(first)):  # drawn by a program, so anything may be flat
         return fills
-    fills[blank] = True
+    fills[blank] = not (noisy and _is_subtracted(values[blank], first[inside], second[inside]))
     if len(pictures) < len(values):
         values = values[pictures]
     for value, lengths in runs.items():
@@ -155,6 +154,13 @@ def _is_blank(image: np.ndarray) -> bool:
     return not others.size or bool(others.min() == others.max() < _AIR_HU[0])
 
 
+def _is_subtracted(blank: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool:
+    """Whether the one blank frame was subtracted from all. Its 0 is then true, and the others scatter around it."""
+    if len(blank) != 1 or blank.any() or shows_air(first):
+        return False
+    return bool(abs(np.median(first)) < np.nanmedian(np.abs(first - second)))
+
+
 def _is_noisy(first: np.ndarray, second: np.ndarray, inside: np.ndarray) -> bool:
     steps = np.diff(first - second, axis=1)
     turns = (steps[:, 1:] * steps[:, :-1] < 0) & inside[:, 1:-1]
@@ -171,9 +177,12 @@ def _borders(values: np.ndarray, value: Any, lengths: np.ndarray, picture: np.nd
         reach = np.ptp(picture)
         regions = {t: _from_sides(values[t] == value) for t in np.flatnonzero(lengths).tolist()}
         return {t: region for t, region in regions.items() if _is_foreign(values, value, region, reach)}
+    if is_limit and BONE_HU < value < _DENSEST_HU:  # bone, clipped by a window
+        return {}
     equal = values == value
     rim = _from_sides(equal.all(axis=0))
-    if lasts and not is_limit and value > _AIR_HU[1] and shows_air(picture):  # the air is the background, not this
+    is_no_air = _AIR_HU[1] < value < picture.max() or value < picture.min() - _CLIPPED_WITHIN
+    if lasts and is_no_air and shows_air(picture):  # the air is the background, not this
         regions = {t: _from_sides(image) for t, image in enumerate(equal)}
         return {t: region if _has_lines(region & ~rim) else rim for t, region in regions.items()}
     cuts = _cuts(equal)

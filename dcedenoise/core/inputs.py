@@ -33,8 +33,8 @@ class CheckedInput:
         """`examiner` works on the host."""
         self._host = examiner or Examiner()
         series, remote = as_series(data, self._host)
-        self.fills = Fills(series, self._host.fetch)
-        self.replace_series(self.fills.marked(), remote)
+        self.fills = Fills(series)
+        self.replace_series(series if remote else self.fills.marked(), remote)  # a search would download the samples
         self.given_shape = tuple(np.shape(data))
         self.shape = self.series.shape
         check_shape(self.shape, "The input")

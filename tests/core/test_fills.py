@@ -65,7 +65,7 @@ def test_a_border_that_changes_in_every_frame_is_marked_inside_a_rim(value):
     data, rng = head(), np.random.default_rng(1)
     data[..., np.hypot(ROW - 31.5, COLUMN - 31.5) > 36] = -3024
     for image in data[1:]:
-        image[:, ROW < rng.uniform(2, 9) + rng.uniform(-0.1, 0.1) * (COLUMN - 32)] = value
+        image[:, rng.uniform(2, 9) + rng.uniform(-0.1, 0.1) * (COLUMN - 32) > ROW] = value
     marked, warning = found(data)
     assert marked[data == -3024].all() and marked[1:, :, 0, 28:36].all()
     assert "along a border: 1 to 23." in warning
@@ -78,6 +78,17 @@ def test_a_fill_with_the_value_of_clipped_air_is_marked_where_it_cuts_the_head(c
     marked, warning = found(data)
     assert marked[18:, :, cut & BRAIN].all() and not marked[:18, :, BRAIN].any()
     assert "18 to 23" in warning
+
+
+@pytest.mark.parametrize("value", [0, -1024, -2048])
+def test_a_moving_border_that_no_frame_lacks_does_not_disturb_a_registration(value):
+    data = head(shift=(2, -1))
+    for t, image in enumerate(data):
+        image[:, : 6 + t % 3] = image[:, :, -7 - t % 4 :] = value
+    assert found(data)[0][:, :, :6].all()
+    with pytest.warns(QualityWarning, match="along a border"):
+        shifts = dcedenoise.register(data, spacing=SPACING).motion.shifts
+    assert_allclose(shifts[-2] - shifts[2], (0, 4, -2), atol=0.5)
 
 
 def test_the_warning_names_the_frames():
@@ -94,6 +105,7 @@ TRUE_DATA = {
     "constant": np.full((12, 2, 32, 32), 7.0),
     "a level for each frame": np.arange(12.0)[:, None, None, None] * np.ones((2, 32, 32)),
     "concentrations without noise": head(0) - head(0)[0],
+    "a frame subtracted": head() - head()[0],
     "half-clipped air": np.maximum(head(20, (2, -1)), -1000),
     "clipped air": np.where(MOVED < -900, -1024, MOVED),
     "a window": np.clip(MOVED, 0, 100),
