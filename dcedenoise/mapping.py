@@ -105,8 +105,9 @@ def perfusion(
     checked = CheckedInput(samples, options)
     arrays = MapArrays()
     with reporting(progress) as report:
-        mapper = perfusion_to(arrays, checked.series, settings, options, progress=report).mapper
-    for warning in mapper.warnings:
+        study = perfusion_to(arrays, checked.series, settings, options, progress=report)
+    mapper = study.mapper
+    for warning in study.warnings:
         warn(warning, QualityWarning, stacklevel=2)
     shape = shape or checked.spatial_shape
     return Perfusion(
@@ -115,7 +116,7 @@ def perfusion(
         artery=mapper.artery,
         vein=mapper.vein,
         settings=mapper.record(),
-        warnings=tuple(mapper.warnings),
+        warnings=study.warnings,
     )
 
 

@@ -116,7 +116,14 @@ def run(args: argparse.Namespace) -> int:
     )
     with arguments.progress_bar(args.quiet) as progress:
         study = perfusion_to(
-            folder, series, settings, options, denoise=not args.no_denoise, auto_motion=auto, progress=progress
+            folder,
+            series,
+            settings,
+            options,
+            denoise=not args.no_denoise,
+            force_denoise=args.force_denoise,
+            auto_motion=auto,
+            progress=progress,
         )
     facts = [f"{len(study.kinds)} maps of {by(series.shape[1:])}", settings.model, study.denoising]
     notes = [*study.prepared.notes, *study.choices()]

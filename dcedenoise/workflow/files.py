@@ -122,7 +122,7 @@ def register_to(
         outputs.begin(motion, denoised=False)
         for z, _ in writing.split(range(series.shape[1])):
             put(z, volume.series.read_slab(z, z + 1))
-    return motion, outputs.notes
+    return motion, [*outputs.notes, *filter(None, [volume.fills.warning])]
 
 
 class Outputs:

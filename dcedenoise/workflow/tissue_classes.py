@@ -74,6 +74,8 @@ def find_classes(
     if prepared.pipeline is None:  # as `segment` does with a series, compare voxels by their neighbourhoods
         compared = denoise_to_scratch(prepared.series, replace(options, motion=None, reference=None), progress)
     assert compared.pipeline is not None and compared.maps is not None
+    fills = filter(None, [compared.pipeline.volume.fills.warning])
+    prepared = replace(prepared, warnings=tuple(dict.fromkeys((*prepared.warnings, *fills))))
     evidence = Evidence(compared.series, compared.maps, compared.pipeline, mask=None)
     return classify(evidence, prepared.series, tolerance), prepared
 

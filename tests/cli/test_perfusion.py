@@ -169,6 +169,14 @@ def test_a_refusal_shows_the_warnings_that_came_before_it(run):
     assert status == 1 and "warning: No noise was found" in errors and "shows no bolus" in errors
 
 
+def test_a_denoised_input_is_denoised_again_only_by_force(run):
+    assert cli.main(["denoise", "in.nii", "plain.nii", "--max-size", "5"]) == 0
+    with pytest.warns(dcedenoise.QualityWarning, match="without --refine"):
+        dcedenoise.perfusion(dcedenoise.read("plain.nii"), model="svd")
+    assert run("plain.nii out --model svd --force-denoise --max-size 5")[0] == 0
+    assert len(settings()["record"]["steps"]) == 2 and not any("refine" in one for one in settings()["warnings"])
+
+
 def test_the_residue_is_said_and_recorded(run):
     assert "note: Residue: of order 1.5." in run("in.nii usual --no-denoise")[1]
     assert "note: Residue: of order 2.5." in run("in.nii out --no-denoise --residue 2.5")[1]

@@ -7,11 +7,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dcedenoise
-from dcedenoise import QualityWarning
+from dcedenoise import QualityWarning, cli
 from dcedenoise.core.inputs import CheckedInput
 from dcedenoise.core.options import DEFAULTS, Options
 from dcedenoise.core.series import Invalid
 from dcedenoise.workflow.auto_motion import settle_motion
+from tests.inspection.blank import blank_figures
 
 SPACING, TIMES = (5.0, 2.0, 2.0), 2.0 * np.arange(24)
 ROW, COLUMN = np.mgrid[:64, :64]
@@ -175,3 +176,16 @@ def test_outlines_lie_on_the_first_frame_with_a_picture(value):
     series = CheckedInput(data, DEFAULTS).series
     options, notes = settle_motion(series, Options(motion="rigid"), None, has_outlines=True)
     assert options.reference == 2 and "frame 2" in notes[0]
+
+
+@pytest.mark.parametrize("command", ["denoise", "register", "perfusion", "segment"])
+def test_each_command_names_blank_frames_once(tmp_path, capsys, command):
+    data = head()
+    data[-7:] = 0
+    np.save(tmp_path / "scan.npy", data)
+    np.savetxt(tmp_path / "artery.csv", np.c_[TIMES, BLOOD], delimiter=",")
+    flags = {"perfusion": ["--times=2", f"--artery={tmp_path / 'artery.csv'}"], "segment": ["--no-denoise"]}
+    output = tmp_path / ("out" if command in flags else "out.npy")
+    with blank_figures():
+        assert cli.main([command, str(tmp_path / "scan.npy"), str(output), *flags.get(command, [])]) == 0
+    assert " ".join("".join(capsys.readouterr()).split()).count("are blank: 17 to 23") == 1

@@ -70,6 +70,7 @@ class Mapper:
         self._advance = _counter(2 * source.shape[1], progress)
         warnings.extend(filter(None, [source.unit_warning]))
         survey = Survey(source, self._advance)
+        warnings.extend(filter(None, [source.volume.fills.warning]))
         if jumps := ", ".join(map(str, np.flatnonzero(source.left_out.any(axis=1)))):
             warnings.append(
                 f"In these frames (counted from 0), all the tissue of a slice jumps off its course: {jumps}. "

@@ -61,8 +61,10 @@ class MeasuredSeries:
         if self._offset is not None:
             patient = patient & (level > _AIR_HU)
             tissue = patient & (level < body.BONE_HU)
-            if body.shows_air(level):
-                tissue &= body.find_body(level, spacing, margin=False)
+            # Air that was clipped to one value may have been taken for padding.
+            has_outside = body.shows_air(np.nan_to_num(level, nan=-1000))
+            if has_outside and (inside := body.find_body(level, spacing, margin=False)).any():
+                tissue &= inside
             edges = body.near((level < _FAT_HU) | (level >= body.BONE_HU), _CLEAR_MM, spacing)
             soft = tissue & (level > _LEAN_HU) & ~edges
         # Marrow is perfused too, so a drawn mask may ask for bone.

@@ -66,13 +66,13 @@ class Survey:
         examples: tuple[list[np.ndarray], ...] = [], [], []  # by preference
         for z, times in enumerate(source.times.T):
             part = source.read(z)
-            if tissue := _tissue(part.values, part.soft, times):
+            if tissue := _tissue(part.values, part.soft, times, source.held):
                 tissues.append(tissue._replace(curve=np.interp(self.times, times, tissue.curve)))
                 source.left_out[:, z] = tissue.bad
                 part = source.read(z) if tissue.bad.any() else part
             self.is_head |= shows_skull(part.level)
             has_voxels |= bool(part.fitted.any())
-            found.append(_candidates(z, part, times, source.volume.spacing))
+            found.append(_candidates(z, part, times, source.volume.spacing, source.held))
             # Another clock will do if it is only shifted, which is just a delay.
             if np.ptp(times - self.times) < np.diff(times).min() / 4:
                 places = part.fitted & part.soft, part.fitted, part.fitted | part.soft
@@ -95,13 +95,13 @@ def _sample(values: np.ndarray, where: np.ndarray, most: int) -> np.ndarray:
     return values[:, rows, columns]
 
 
-def _tissue(values: np.ndarray, where: np.ndarray, times: np.ndarray) -> _Tissue | None:
-    """None if the slice has no tissue, or lacks many frames."""
+def _tissue(values: np.ndarray, where: np.ndarray, times: np.ndarray, held: np.ndarray) -> _Tissue | None:
+    """None if the slice has no tissue, or lacks many of the frames that the scan `held`."""
     curves = _sample(values, where, _AVERAGED)
     seen = np.isfinite(curves)
     frames = 2 * seen.sum(axis=1) > curves.shape[1]
     curves = curves[frames][:, seen[frames].all(axis=0)]
-    if frames.mean() < _MEASURED or not curves.size:
+    if frames[held].mean() < _MEASURED or not curves.size:
         return None
     curves -= curves.mean(axis=0)
     trimmed, mean = int(_TRIMMED * curves.shape[1]), np.full(len(times), np.nan)
@@ -113,7 +113,9 @@ def _tissue(values: np.ndarray, where: np.ndarray, times: np.ndarray) -> _Tissue
     return _Tissue(int(where.sum()), np.interp(times, times[~bad], mean[~bad]), float(bright), bad & frames)
 
 
-def _candidates(z: int, part: MeasuredSlice, times: np.ndarray, spacing: tuple[float, ...]) -> Candidates:
+def _candidates(
+    z: int, part: MeasuredSlice, times: np.ndarray, spacing: tuple[float, ...], held: np.ndarray
+) -> Candidates:
     rise = np.where(part.soft, np.fmax.reduce(part.values) - part.level, 0)
     least = np.quantile(rise[part.soft], 1 - _HIGHEST) if part.soft.any() else 0
     rows, columns = np.nonzero(part.soft & (rise >= least))
@@ -131,7 +133,7 @@ def _candidates(z: int, part: MeasuredSlice, times: np.ndarray, spacing: tuple[f
     top, height = smooth.argmax(axis=1), smooth.max(axis=1, initial=0)
     noise = beyond_noise(bridged.T)
     noise = np.maximum(noise, np.median(noise) if len(noise) else 0)  # among so many, some look quiet by chance
-    plausible = (height > noise) & (gaps.mean(axis=0) <= 1 - _MEASURED)
+    plausible = (height > noise) & (gaps[held].mean(axis=0) <= 1 - _MEASURED)
     plausible &= lowest > -_DEEPEST_DIP * height
     plausible &= np.abs(np.diff(smooth, axis=1)).sum(axis=1) < _LONGEST_PATH * height
     # A wide vessel is less diluted, and one high voxel may be chance.

@@ -47,7 +47,8 @@ class PerfusionStudy:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.prepared.warnings, *lack_of_refinement(self.prepared.record), *self.mapper.warnings)
+        doubts = (*self.prepared.warnings, *lack_of_refinement(self.prepared.record), *self.mapper.warnings)
+        return tuple(dict.fromkeys(doubts))  # the denoiser and the fit may both name fills
 
     @property
     def denoising(self) -> str:
@@ -164,7 +165,7 @@ def perfusion_to(
             try:
                 mapper = Mapper(samples, settings, options.workers, fitting, doubts)
             except InputError:
-                for doubt in (*source.warnings, *doubts):  # they often name the cause
+                for doubt in dict.fromkeys((*source.warnings, *doubts)):  # they often name the cause
                     warn(doubt, QualityWarning, stacklevel=1)
                 raise
             study = PerfusionStudy(prepared=source, mapper=mapper, options=options)

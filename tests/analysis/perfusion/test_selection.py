@@ -105,7 +105,8 @@ def in_a_skull(data):
         (DATA + 1024, {}, "offset of 1024"),
         (np.abs(0.4 * (DATA + 1000)), {}, "cannot be HU.*MR"),
         (in_a_skull(slab(filling=0.12)), {"vein": False}, "mean blood volume is .* that of a brain"),
-        (np.where(np.arange(40)[:, None, None, None] == 20, 0, DATA), {}, r"from 0\), all the tissue .*: 20\."),
+        (np.where(np.arange(40)[:, None, None, None] == 20, 0, DATA), {}, r"from 0\) are blank: 20\."),
+        (DATA - 30 * (np.arange(40)[:, None, None, None] == 20), {}, r"from 0\), all the tissue .*: 20\."),
     ],
 )
 def test_doubts_are_named(data, options, doubt):
