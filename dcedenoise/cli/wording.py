@@ -6,7 +6,7 @@ import re
 from collections.abc import Container
 
 # Such as the brackets of "--artery (artery=)" and "--force (overwrite=True)".
-_KEYWORD = re.compile(r""" \(`?[a-z_]+=(True|False|None|[0-9]+|"\w*"|'\w*')?`?\)""")
+_KEYWORD = re.compile(r""" \(`?[a-z_]+=(True|False|None|"\w*"|'\w*')?`?\)""")
 # A keyword that begins a sentence about its value, or that no English word could be taken for.
 _NAME = re.compile(r"^[a-z]+(?= (?:is|has|must|spans|estimates|chooses) )|(?<!\S)[a-z]+(?:_[a-z]+)+(?=[,.]?(?: |$))")
 

@@ -217,7 +217,7 @@ class Selection:
         if (before < 2 and len(artery.voxels)) or self._began_late():
             self._warn(
                 "Curves rise from the very first frame, so the scan may have begun after the contrast arrived. "
-                "Flows and volumes are then wrong. If that frame has no contrast, give --baseline 1 (baseline=1)."
+                "Flows and volumes are then wrong. If that frame has no contrast, give --baseline 1 (baseline=)."
             )
         own = self._source.times[:, artery.voxels[0, 0]] if len(artery.voxels) else clock
         return max(int(np.count_nonzero(own <= artery.times[before - 1])), 1)
