@@ -189,9 +189,14 @@ def _borders(values: np.ndarray, value: Any, lengths: np.ndarray, picture: np.nd
     outline = np.delete(values[:, _beside(rim)], list(cuts), axis=0).astype(float) - value
     gives_way = (outline == 0).any(axis=0) & (np.abs(outline) > _BEYOND_NOISE * np.ptp(picture)).any(axis=0)
     # An outline that never moves would pin a registration, whether it is the field's or a mask's.
-    if np.count_nonzero(gives_way) >= _STILL * len(gives_way) or np.count_nonzero(rim) < _LEAST_AREA:
+    if np.count_nonzero(gives_way) >= _STILL * len(gives_way) or _is_chance(rim):
         return cuts
     return {t: rim | cuts.get(t, False) for t in range(len(values))}
+
+
+def _is_chance(border: np.ndarray) -> bool:
+    """Smooth noise on small pixels has flat patches too. The thinnest fill is a line along a whole side."""
+    return bool(np.count_nonzero(border) < max(_LEAST_AREA, 0.75 * min(border.shape)))
 
 
 def _lasts(sizes: np.ndarray) -> bool:
@@ -201,9 +206,9 @@ def _lasts(sizes: np.ndarray) -> bool:
 
 def _is_foreign(values: np.ndarray, value: Any, region: np.ndarray, reach: float) -> bool:
     """Whether other frames are noisy in this flat region, or have something far different."""
-    rows, columns = np.nonzero(region)
-    if len(rows) < _LEAST_AREA:
+    if _is_chance(region):
         return False
+    rows, columns = np.nonzero(region)
     some = np.s_[:: len(rows) // _LEAST_AREA**2 + 1]
     rows, columns = rows[some], columns[some]
     own, beside = (values[:, rows, at].astype(float) for at in (columns, np.abs(columns - 1)))

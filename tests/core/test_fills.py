@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import ndimage
 
 import dcedenoise
 from dcedenoise import QualityWarning, cli
@@ -189,3 +190,13 @@ def test_each_command_names_blank_frames_once(tmp_path, capsys, command):
     with blank_figures():
         assert cli.main([command, str(tmp_path / "scan.npy"), str(output), *flags.get(command, [])]) == 0
     assert " ".join("".join(capsys.readouterr()).split()).count("are blank: 17 to 23") == 1
+
+
+def test_flat_patches_in_the_smooth_noise_of_small_pixels_are_no_fill():
+    rng = np.random.default_rng(0)
+    air = ndimage.gaussian_filter(rng.normal(0, 12, (30, 300, 300)), (0, 2, 2))
+    data = np.rint(air - 1000)
+    data[:, 80:220, 80:220] = np.rint(rng.normal(40, 10, (30, 140, 140)))
+    data[:, :6, :6] = -1024
+    volume = CheckedInput(data, Options())
+    assert volume.series.read_slab(0, 1).invalid is None and not volume.fills.warning
