@@ -12,13 +12,14 @@ if TYPE_CHECKING:
     from dcedenoise.analysis.classes import TissueClasses, segment
     from dcedenoise.analysis.perfusion.curves import fit_curves
     from dcedenoise.analysis.perfusion.maps import Perfusion
+    from dcedenoise.analysis.stroke import Stroke
     from dcedenoise.batching import BatchResult, batch
     from dcedenoise.core.motion import Motion
     from dcedenoise.core.series import Series
     from dcedenoise.denoising import Result, denoise
     from dcedenoise.inspection import plot_voxel
     from dcedenoise.io import read, write
-    from dcedenoise.mapping import perfusion
+    from dcedenoise.mapping import perfusion, stroke
     from dcedenoise.median.backends.base import Stop
     from dcedenoise.median.neighbourhood import Neighbourhood
     from dcedenoise.registration import Registration, register
@@ -29,13 +30,14 @@ else:
         "analysis.classes": ("TissueClasses", "segment"),
         "analysis.perfusion.curves": ("fit_curves",),
         "analysis.perfusion.maps": ("Perfusion",),
+        "analysis.stroke": ("Stroke",),
         "batching": ("BatchResult", "batch"),
         "core.motion": ("Motion",),
         "core.series": ("Series",),
         "denoising": ("Result", "denoise"),
         "inspection": ("plot_voxel",),
         "io": ("read", "write"),
-        "mapping": ("perfusion",),
+        "mapping": ("perfusion", "stroke"),
         "median.backends.base": ("Stop",),
         "median.neighbourhood": ("Neighbourhood",),
         "registration": ("Registration", "register"),
@@ -69,6 +71,7 @@ __all__ = [
     "Result",
     "Series",
     "Stop",
+    "Stroke",
     "TissueClasses",
     "__version__",
     "batch",
@@ -80,5 +83,6 @@ __all__ = [
     "register",
     "regress",
     "segment",
+    "stroke",
     "write",
 ]

@@ -23,8 +23,8 @@ _PICTURES = {
     "tutorial-noise.png": ("noise.png", _WHOLE),
     "tutorial-motion.png": ("motion.png", _WHOLE),
     "tutorial-check.png": ("check.png", _WHOLE),
-    "tutorial-maps.jpg": ("maps/perfusion.png", (0.0, 0.035, 1.0, 0.685)),
-    "tutorial-vessels.png": ("maps/perfusion.png", (0.0, 0.688, 1.0, 0.902)),
+    "tutorial-maps.jpg": ("maps/perfusion.png", (0.0, 0.035, 1.0, 0.679)),
+    "tutorial-vessels.png": ("maps/perfusion.png", (0.0, 0.682, 1.0, 0.892)),
     "tutorial-classes.png": ("classes/classes.png", _WHOLE),
     "rings.png": ("rings.png", _WHOLE),
 }

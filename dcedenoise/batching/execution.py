@@ -89,7 +89,7 @@ def _build(job: Job, built: Path, threads: int, progress: Progress) -> tuple[Rec
                 watch=watch,
                 on_motion=preview.note_motion,
             )
-            doubts = perfusion.write(folder_beside(built), report) if perfusion else ()
+            doubts = perfusion.write(folder_beside(built), report, job.target) if perfusion else ()
         except OutputError as error:  # the user knows the target, not our workspace
             raise OutputError(str(error).replace(printable(built), printable(job.target))) from error
     if joint_stamp(job.files, request.root) != job.stamp:

@@ -11,7 +11,7 @@ from dcedenoise.core.options import Options
 from dcedenoise.core.series import Series
 from dcedenoise.core.stages import DenoisedSlice
 from dcedenoise.core.store import SeriesStore
-from dcedenoise.inspection.figure.perfusion_sheet import save_figure
+from dcedenoise.inspection.figure.perfusion_sheet import DRAWING
 from dcedenoise.io.history import with_record
 from dcedenoise.workflow.files import Report
 from dcedenoise.workflow.perfusion.driver import denoising_options, perfusion_to
@@ -39,7 +39,7 @@ class PerfusionStep:
         if self._denoised:
             self._denoised.write_slice(done.z, done.slab)
 
-    def write(self, output: Path, report: Report) -> tuple[str, ...]:
+    def write(self, output: Path, report: Report, name: str) -> tuple[str, ...]:
         """Returns the warnings about the fit."""
         if self.problem:
             return ()
@@ -52,7 +52,7 @@ class PerfusionStep:
             )
         try:
             study = perfusion_to(
-                PerfusionFolder(output, save_figure), source, self._settings, self._options, denoise=True
+                PerfusionFolder(output, DRAWING, name), source, self._settings, self._options, denoise=True
             )
         except InputError as error:
             self.problem = error

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dcedenoise.analysis.perfusion.settings import DEFAULT_MODEL, check_model
+from dcedenoise.analysis.perfusion.settings import DEFAULT_MODEL, ONE_INPUT, check_model
 from dcedenoise.batching import ownership
 from dcedenoise.batching.ledger import Ledger
 from dcedenoise.batching.mask_patterns import MaskPattern
@@ -38,6 +38,8 @@ def model_of(perfusion: object) -> str | None:
     if perfusion is None or isinstance(perfusion, bool):
         return DEFAULT_MODEL if perfusion else None
     check_model(perfusion)
+    if perfusion not in ONE_INPUT:
+        raise InputError(f"The model {perfusion} needs each series' portal vein. Use `dcedenoise perfusion --portal`.")
     return str(perfusion)
 
 

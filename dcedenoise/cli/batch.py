@@ -7,7 +7,7 @@ import sys
 from functools import partial
 from typing import TYPE_CHECKING
 
-from dcedenoise.analysis.perfusion.settings import DEFAULT_MODEL, MODELS
+from dcedenoise.analysis.perfusion.settings import DEFAULT_MODEL, ONE_INPUT
 from dcedenoise.cli import arguments
 from dcedenoise.cli.terminal import tell
 from dcedenoise.core.options import BODY
@@ -34,9 +34,9 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
         "--perfusion",
         nargs="?",
         const=DEFAULT_MODEL,
-        choices=list(MODELS),
+        choices=list(ONE_INPUT),
         metavar="MODEL",
-        help=f"also save each series' perfusion maps, and turn on --refine: {', '.join(MODELS)} (default: %(const)s)",
+        help=f"also save each series' perfusion maps, with --refine: {', '.join(ONE_INPUT)} (default: %(const)s)",
     )
     output.add_argument("--format", choices=format_choices(), help="the format to write (default: each series' own)")
     output.add_argument("-n", "--dry-run", action="store_true", help="list what would be done and skipped")

@@ -8,15 +8,31 @@ import time
 from dataclasses import fields
 from pathlib import Path
 
-from dcedenoise.analysis.perfusion.settings import MODELS, RESIDUES, USUAL, USUAL_RESIDUE, Settings
+from dcedenoise.analysis.perfusion.settings import (
+    MODELS,
+    RESIDUES,
+    USUAL,
+    USUAL_RESIDUE,
+    USUAL_THRESHOLDS,
+    Settings,
+    Thresholds,
+)
 from dcedenoise.cli import arguments, summary
 from dcedenoise.cli.terminal import tell
 from dcedenoise.cli.wording import flag_of
+from dcedenoise.core.errors import InputError
 from dcedenoise.core.options import BODY, Options
 from dcedenoise.io.messages import by
 
 _NO_VEIN = "none"  # then the AIF is not scaled to the venous output function
 _VESSEL = "[Z,]ROW,COL|FILE"
+_VESSELS = ("artery", "vein", "portal")
+_THRESHOLDS = {
+    "core_flow": ("SHARE", "the core has less than this share of normal flow"),
+    "late_tmax": ("SECONDS", "hypoperfused tissue has a longer Tmax"),
+    "severe_tmax": ("SECONDS", "the hypoperfusion index is the share of that tissue with a longer Tmax"),
+    "smallest_ml": ("ML", "smaller clusters are dropped"),
+}
 _CORRECTIONS = {
     "haematocrit": "of the artery, for the models of leaky tissue",
     "haematocrit_factor": "multiplies a deconvolution's flow and volume; 0.73 is usual for the brain",
@@ -36,6 +52,11 @@ def add_parser(subparsers: argparse._SubParsersAction) -> None:
     )
     arguments.add_input_arguments(parser)
     _add_settings(parser.add_argument_group("perfusion"))
+    stroke = parser.add_argument_group("stroke")
+    stroke.add_argument("--stroke", action="store_true", help="outline and measure the core and hypoperfused tissue")
+    for name, (metavar, meaning) in _THRESHOLDS.items():
+        default = getattr(USUAL_THRESHOLDS, name)
+        stroke.add_argument(flag_of(name), metavar=metavar, type=float, help=f"{meaning} (default: {default:g})")
     output = arguments.add_folder_output_arguments(parser)
     output.add_argument("--regions", metavar="FILE", type=arguments.path, help="a label map, for each region's figures")
     output.add_argument("--dicom", action="store_true", help="write DICOM Parametric Maps instead of NIfTI")
@@ -50,7 +71,8 @@ def _add_settings(group: argparse._ArgumentGroup) -> None:
         "--model",
         choices=list(MODELS),
         default=USUAL.model,
-        help="the first two give flow, volume and times; the rest are for leaky tissue (default: %(default)s)",
+        help="the first two give flow, volume and times; liver has two inputs; "
+        "the rest are for leaky tissue (default: %(default)s)",
     )
     group.add_argument(
         "--residue",
@@ -73,7 +95,8 @@ def _add_settings(group: argparse._ArgumentGroup) -> None:
         type=lambda text: False if text == _NO_VEIN else _vessel(text),
         help=f"the same; the artery is scaled to its area, unless it is {_NO_VEIN} (default: found)",
     )
-    for vessel in ("artery", "vein"):
+    group.add_argument("--portal", metavar=_VESSEL, type=_vessel, help="the same, for the portal vein that liver needs")
+    for vessel in _VESSELS:
         meaning = f"take only this label or segment of the {vessel}'s mask; repeat it for several"
         group.add_argument(f"--{vessel}-label", action="append", metavar="NUMBER|NAME", help=meaning)
     group.add_argument("--baseline", metavar="FRAMES", type=int, help="frames before the contrast (default: found)")
@@ -90,7 +113,7 @@ def _add_settings(group: argparse._ArgumentGroup) -> None:
 
 def run(args: argparse.Namespace) -> int:
     # Not at the top, where the other commands would wait for SciPy and matplotlib.
-    from dcedenoise.inspection.figure.perfusion_sheet import save_figure
+    from dcedenoise.inspection.figure.perfusion_sheet import DRAWING
     from dcedenoise.workflow.auto_motion import AutoMotion
     from dcedenoise.workflow.perfusion.driver import perfusion_to
     from dcedenoise.workflow.perfusion.given import read_given, times_note
@@ -98,17 +121,22 @@ def run(args: argparse.Namespace) -> int:
 
     started = time.perf_counter()
     settings = Settings(**{field.name: getattr(args, field.name) for field in fields(Settings)})
+    limits = {name: getattr(args, name) for name in _THRESHOLDS if getattr(args, name) is not None}
+    if limits and not args.stroke:
+        raise InputError(f"{flag_of(min(limits))} is a threshold of --stroke. Give that too, or drop it.")
     series = arguments.open_input(args)
     method = arguments.method_from(args)
     auto = AutoMotion.taken_from(method, by_default=True)
-    settings = read_given(settings, series, {"artery": args.artery_label, "vein": args.vein_label})
+    settings = read_given(settings, series, {vessel: getattr(args, f"{vessel}_label") for vessel in _VESSELS})
     options = arguments.options_from(args, series, method)
     if not args.quiet:  # at once: wrong times may be why the fit is refused
         tell(f"note: {times_note(series, settings.times, args.times)}")
-    given = (args.mask, args.sigma, args.times, args.artery, args.vein, args.regions)
+    given = (args.mask, args.sigma, args.times, args.artery, args.vein, args.portal, args.regions)
     folder = PerfusionFolder(
         args.output,
-        save_figure,
+        DRAWING,
+        name=str(args.input),
+        stroke=Thresholds(**limits) if args.stroke else None,
         regions=args.regions,
         dicom=args.dicom,
         overwrite=args.force,
@@ -127,7 +155,11 @@ def run(args: argparse.Namespace) -> int:
         )
     facts = [f"{len(study.kinds)} maps of {by(series.shape[1:])}", settings.model, study.denoising]
     notes = [*study.prepared.notes, *study.choices()]
-    summary.conclude(args, study.warnings, notes, facts, time.perf_counter() - started)
+    doubts = list(study.warnings)
+    if stroke := folder.stroke_files:
+        notes.extend(filter(None, [stroke.summary()]))
+        doubts += stroke.finder.warnings
+    summary.conclude(args, doubts, notes, facts, time.perf_counter() - started)
     return 0
 
 

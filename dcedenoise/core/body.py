@@ -40,10 +40,16 @@ def near(mask: np.ndarray, millimetres: float, spacing: Sequence[float]) -> np.n
     return _dilated(mask, np.maximum(np.rint(millimetres / np.array(spacing[-2:])), 1).astype(int).tolist())
 
 
+def within_bone(image: np.ndarray) -> np.ndarray:
+    """The pixels of an image in HU that lie between bone, along both their row and their column."""
+    bone = image > _SKULL_HU
+    return _between(bone, -1) & _between(bone, -2)
+
+
 def shows_skull(image: np.ndarray) -> bool:
-    """Whether bone encloses most of the soft tissue of an image in HU, along both its rows and its columns."""
-    bone, soft = image > _SKULL_HU, (image > _TISSUE_HU) & (image < BONE_HU)
-    return bool(np.count_nonzero(soft & _between(bone, -1) & _between(bone, -2)) > _ENCLOSED * np.count_nonzero(soft))
+    """Whether bone encloses most of the soft tissue of an image in HU."""
+    soft = (image > _TISSUE_HU) & (image < BONE_HU)
+    return bool(np.count_nonzero(soft & within_bone(image)) > _ENCLOSED * np.count_nonzero(soft))
 
 
 def body_or_everything(images: np.ndarray, spacing: Sequence[float]) -> np.ndarray:

@@ -35,8 +35,12 @@ _SECONDS_IN = {
 _TIME = {"t", "time", "times", "zeit", "temps", "tiempo", *_SECONDS_IN} - {"min"}  # which may be a minimum
 _COUNTER = {"frame", "frames", "index", "image", "slice", "no", "nr", "number", "point", "timepoint"}
 _PROSE = {"in", "is", "are", "of", "the"}  # "time in minutes" is a remark, not three headings
-VESSEL_WORDS = {"artery": {"artery", "arterial", "aif", "aorta"}, "vein": {"vein", "venous", "vof"}}
-_ANY_VESSEL = VESSEL_WORDS["artery"] | VESSEL_WORDS["vein"]
+VESSEL_WORDS = {
+    "artery": {"artery", "arterial", "aif", "aorta"},
+    "vein": {"vein", "venous", "vof"},
+    "portal": {"portal", "porta", "pv", "pvif"},
+}
+_ANY_VESSEL = set[str]().union(*VESSEL_WORDS.values())
 _FORM = "Give two columns, seconds and HU, or one column with a value for each frame."
 
 ENCODING = "utf-8-sig"  # without the mark, Excel guesses a code page

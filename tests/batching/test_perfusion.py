@@ -103,3 +103,5 @@ def test_only_the_series_that_moved_are_corrected_unless_that_is_declined(tmp_pa
 def test_an_unknown_model_is_refused(tmp_path):
     with pytest.raises(dcedenoise.InputError, match="Choose from deconvolution"):
         dcedenoise.batch(tmp_path, tmp_path / "out", perfusion="toft")
+    with pytest.raises(dcedenoise.InputError, match="portal vein"):
+        dcedenoise.batch(tmp_path, tmp_path / "out", perfusion="liver")

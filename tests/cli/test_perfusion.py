@@ -18,6 +18,8 @@ import dcedenoise
 from dcedenoise import cli, io
 from dcedenoise.analysis.perfusion.settings import MODELS
 from dcedenoise.workflow import preparation
+from tests.analysis.test_stroke import SPACING as HEAD_SPACING
+from tests.analysis.test_stroke import head
 from tests.batching.helpers import snapshot
 from tests.inspection.blank import blank_figures
 from tests.workflow import perfused
@@ -177,6 +179,49 @@ def test_a_denoised_input_is_denoised_again_only_by_force(run):
     assert len(settings()["record"]["steps"]) == 2 and not any("refine" in one for one in settings()["warnings"])
 
 
+def test_a_stroke_s_files_hold_what_the_function_gives(run):
+    image = nibabel.Nifti1Image(head()[0].T.astype(np.float32), np.diag([*HEAD_SPACING[::-1], 1]))
+    image.header.set_xyzt_units("mm", "sec")
+    image.header["pixdim"][4] = 1.5
+    nibabel.save(image, "head.nii")
+    said = run("head.nii out --no-denoise --motion none --model svd --stroke --core-flow 0.35", figure=True)[1]
+    found = dcedenoise.stroke(dcedenoise.perfusion(dcedenoise.read("head.nii"), model="svd"), core_flow=0.35)
+    assert found.core_ml > 2 and f"(CBF under 35% of normal): {found.core_ml:.1f} ml" in said
+    np.testing.assert_array_equal(read_map(OUT, "stroke"), 1 * found.hypoperfused + found.core)
+    np.testing.assert_array_equal(read_map(OUT, "relative_flow"), found.relative_flow)
+    (row,) = csv.DictReader((OUT / "stroke.csv").read_text().splitlines())
+    assert {name: float(cell) for name, cell in row.items()} == {name: getattr(found, name) for name in row}
+    assert settings()["stroke"]["thresholds"]["core_flow"] == 0.35
+    assert {*settings()["files"], "perfusion.json"} == {file.name for file in OUT.iterdir()}
+
+
+def test_a_scan_that_is_no_head_keeps_its_maps_and_has_no_stroke_volumes(run):
+    assert run("in.nii out --no-denoise --model svd --stroke")[0] == 0
+    assert settings()["stroke"]["core_ml"] is None and "not of a head" in settings()["warnings"][-1]
+
+
+def test_the_portal_vein_is_given_as_the_artery_is(run):
+    portal = save_mask("portal.nii", perfused.VEIN)
+    assert (
+        "note: Portal vein: 18 voxels"
+        in run("in.nii out --no-denoise --model liver --portal portal.nii", figure=True)[1]
+    )
+    study = dcedenoise.perfusion(dcedenoise.read("in.nii"), model="liver", portal=portal)
+    assert run("in.nii again --no-denoise --model liver --portal out/portal.csv")[0] == 0
+    for folder in (OUT, Path("again")):
+        np.testing.assert_allclose(read_map(folder, "flow"), study.maps["flow"], rtol=1e-3, atol=1e-3)
+
+
+def test_the_montage_has_every_slice_on_some_page(run):
+    perfused.save_nifti(Path("in.nii"), perfused.scene(21))
+    assert run("in.nii out --no-denoise --motion none --model svd")[0] == 0
+    pages = {name: meaning for name, meaning in settings()["files"].items() if name.startswith("montage")}
+    assert pages == {
+        "montage.png": "flow and tmax in slices 0 to 10",
+        "montage-2.png": "flow and tmax in slices 11 to 20",
+    }
+
+
 def test_the_residue_is_said_and_recorded(run):
     assert "note: Residue: of order 1.5." in run("in.nii usual --no-denoise")[1]
     assert "note: Residue: of order 2.5." in run("in.nii out --no-denoise --residue 2.5")[1]
@@ -231,6 +276,10 @@ def test_dicom_maps_hold_what_nifti_maps_do(run):
         ("in.nii out --artery late.csv", "late.csv: the artery fills at 36"),
         ("in.nii out --times short.csv", "short.csv: "),
         ("in.nii out --regions absent.nii", "absent.nii"),
+        ("in.nii out --model liver", "Give that vessel with --portal."),
+        ("in.nii out --stroke --model tofts", "which the model tofts lacks"),
+        ("in.nii out --stroke --core-flow 30", "--core-flow is 30"),
+        ("in.nii out --late-tmax 4", "--late-tmax is a threshold of --stroke"),
         ("in.nii out --baseline 24", "baseline is 24"),
         ("in.nii out --haematocrit 45", "haematocrit is 45"),
     ],

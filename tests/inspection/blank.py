@@ -13,5 +13,8 @@ def blank_figures():
     def draw(*_):
         return Figure((0.1, 0.1))
 
-    with mock.patch.object(perfusion_sheet, "draw", draw), mock.patch.object(class_sheet, "draw", draw):
+    with (
+        mock.patch.multiple(perfusion_sheet, draw=draw, draw_montage=draw),
+        mock.patch.object(class_sheet, "draw", draw),
+    ):
         yield

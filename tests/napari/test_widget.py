@@ -8,7 +8,7 @@ import pytest
 from qtpy.QtWidgets import QFileDialog
 
 import dcedenoise
-from dcedenoise.analysis.perfusion.settings import MODELS
+from dcedenoise.analysis.perfusion.settings import ONE_INPUT
 from dcedenoise.napari import forms
 from dcedenoise.napari.result_layers import RINGS
 
@@ -43,7 +43,7 @@ def lies_on(layer, other):
 
 
 def test_all_models_are_offered():
-    assert list(forms.MODELS) == list(MODELS)
+    assert list(forms.MODELS) == list(ONE_INPUT)
 
 
 def test_from_a_folder_to_saved_maps(user, head, series, save, tmp_path):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dcedenoise.analysis.perfusion.bolus import Bolus
@@ -16,27 +18,26 @@ EXAMPLES = 1000  # curves to learn from; more cost time, and add little
 _FEWEST_SEEN = 0.5  # of a curve's samples
 _BATCH_SAMPLES = 250_000  # bounds the memory
 
+Curve = tuple[np.ndarray, np.ndarray]  # times and values
+
 
 class Fitter:
     """Curves are (T, count), with NaN for a missing sample."""
 
     def __init__(
-        self,
-        model: str,
-        residue: Residue | None,
-        times: np.ndarray,
-        artery: np.ndarray,
-        end: float,
-        baseline_frames: int,
+        self, model: str, residue: Residue | None, inputs: Sequence[Curve], end: float, baseline_frames: int
     ) -> None:
-        """With no baseline frames, the curves are concentrations. With some, each has a level of its own."""
-        self._unit = np.abs(artery).max()  # dividing by it keeps float32 in range
-        bolus = Bolus(times, artery / self._unit, end)
+        """`inputs` are the artery, and any portal vein. `end` is the last time at which a tissue is seen.
+
+        With no baseline frames, the curves are concentrations. With some, each has a level of its own.
+        """
+        self._unit = np.abs(inputs[0][1]).max()  # dividing by it keeps float32 in range
+        bolus, *portal = (Bolus(times, values / self._unit, end) for times, values in inputs)
         self._names, self._free_level = MODELS[model], baseline_frames > 0
         self._circulant, self._baseline = Circulant(bolus), baseline_frames
         self._model: Deconvolution | KineticSearch | None = None
         if model in KINETICS:
-            self._model = KineticSearch(bolus, KINETICS[model])
+            self._model = KineticSearch(bolus, KINETICS[model], portal[0] if portal else None)
         elif model == "deconvolution":
             self._model = Deconvolution(bolus, residue, free_level=self._free_level)
 

@@ -4,27 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dcedenoise.analysis.perfusion.bolus import frames_before
 from dcedenoise.analysis.perfusion.circulant import TMAX_SECONDS
-from dcedenoise.analysis.perfusion.fitting import Fitter
-from dcedenoise.analysis.perfusion.kinetics import KINETICS
+from dcedenoise.analysis.perfusion.fitting import Curve, Fitter
 from dcedenoise.analysis.perfusion.measured import MeasuredSeries
 from dcedenoise.analysis.perfusion.selection import Selection
 from dcedenoise.analysis.perfusion.settings import (
     AMOUNTS,
     FIT_MAPS,
+    LEAKY,
     MODELS,
+    UNENHANCED,
     USUAL_RESIDUE,
     Settings,
     checked_residue,
     residue_name,
 )
 from dcedenoise.analysis.perfusion.survey import Survey
-from dcedenoise.analysis.perfusion.vessels import Vessel
+from dcedenoise.analysis.perfusion.vessels import Vessel, given_vessel
 from dcedenoise.core.progress import Progress
 
 # A voxel has no fit if the model explains less than this share, and errs by so many times the typical voxel's error.
@@ -32,6 +33,15 @@ _FAILED_SHARE, _FAILED_ERROR = 0.5, 8.0
 _FOR_TYPICAL = 400  # curves
 _UNFILLED = 0.3  # of the typical blood volume
 _FLUID_HU = 15  # fluid and fat are less dense, and even dead brain denser
+
+
+class Anatomy(NamedTuple):
+    """What `stroke` needs beside the maps, in our order of axes."""
+
+    unenhanced: np.ndarray  # (Z, H, W)
+    spacing: tuple[float, float, float]
+    voxel_ml: np.ndarray  # (Z,), or NaN if it is unknown
+    axes: str  # of the maps
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,6 +53,7 @@ class Perfusion:
         units: Of each map.
         artery: The one that was used, and why.
         vein: The same, or None.
+        portal: The portal vein of the model "liver", and else None.
         settings: All that shaped the maps, such as "baseline_frames", and "artery_scale" for partial volume.
         warnings: What calls for a look, each with what to try. They are also issued as `QualityWarning`.
     """
@@ -53,6 +64,8 @@ class Perfusion:
     vein: Vessel | None
     settings: dict[str, Any]
     warnings: tuple[str, ...]
+    portal: Vessel | None = None
+    _anatomy: Anatomy | None = None  # None only in a pickle of release 6a201e1
 
     def __repr__(self) -> str:
         return f"Perfusion(model={self.settings['model']!r}, shape={self.maps['r_squared'].shape})"
@@ -78,10 +91,9 @@ class Mapper:
             )
         chosen = Selection(source, survey, settings, warnings)
         self.artery, self.vein, self.scale, self.baseline = chosen.artery, chosen.vein, chosen.scale, chosen.baseline
+        self.portal = None if settings.portal is None else given_vessel(settings.portal, "portal vein", source)
         residue = checked_residue(settings.residue, settings.model)
-        self._fitter = Fitter(
-            settings.model, residue, self.artery.times, self._input(), source.times.max(), self.baseline
-        )
+        self._fitter = Fitter(settings.model, residue, self._inputs(), source.times.max(), self.baseline)
         self._fitter.learn(survey.times, survey.examples)
         self.residue = self._fitter.residue
         if residue is None and self.residue not in (None, USUAL_RESIDUE):
@@ -100,7 +112,7 @@ class Mapper:
             failed = (maps["r_squared"] < _FAILED_SHARE) & (
                 maps["fit_error"] > _FAILED_ERROR * self._typical["fit_error"]
             )
-            for name in set(maps) - set(FIT_MAPS):
+            for name in set(self.names) - set(FIT_MAPS):
                 maps[name][failed] = np.nan
             self._advance()
             yield maps
@@ -116,11 +128,11 @@ class Mapper:
             maps["tmax"][unfilled] = np.where(part.level.ravel() > _FLUID_HU, TMAX_SECONDS[1], np.nan)[unfilled]
         for name in set(maps) & set(AMOUNTS):
             maps[name] /= self.settings.density
-        return {name: image.reshape(part.level.shape) for name, image in maps.items()}
+        return {name: image.reshape(part.level.shape) for name, image in maps.items()} | {UNENHANCED: part.level}
 
     def record(self) -> dict[str, Any]:
         """All that shaped the maps, as JSON keeps it."""
-        settings, kinetic = self.settings, self.settings.model in KINETICS
+        settings, kinetic = self.settings, self.settings.model in LEAKY
 
         def of_vessel(vessel: Vessel) -> dict[str, Any]:
             peak, arrival = round(float(vessel.curve.max()), 2), round(vessel.arrival, 2)
@@ -132,19 +144,22 @@ class Mapper:
             "baseline_frames": self.baseline,
             "artery": of_vessel(self.artery),
             "vein": of_vessel(self.vein) if self.vein else None,
+            **({"portal": of_vessel(self.portal)} if self.portal else {}),
             "artery_scale": round(self.scale, 4),
             "haematocrit": float(settings.haematocrit) if kinetic else None,
             "haematocrit_factor": None if kinetic else float(settings.haematocrit_factor),
             "density": float(settings.density),
         }
 
-    def _input(self) -> np.ndarray:
-        """The artery as the model needs it. Every amount that is fitted is in inverse proportion to it."""
-        settings = self.settings
-        blood = 1 / (1 - settings.haematocrit) if settings.model in KINETICS else 1 / settings.haematocrit_factor
-        curve = self.artery.curve * self.scale * blood
-        curve[: frames_before(curve) - 1] = 0  # only noise
-        return curve
+    def _inputs(self) -> list[Curve]:
+        """The vessels as the model needs them. Every amount that is fitted is in inverse proportion to them."""
+        settings, inputs = self.settings, []
+        blood = 1 / (1 - settings.haematocrit) if settings.model in LEAKY else 1 / settings.haematocrit_factor
+        for vessel, scale in ((self.artery, self.scale), *([(self.portal, 1.0)] if self.portal else [])):
+            curve = vessel.curve * scale * blood
+            curve[: frames_before(curve) - 1] = 0  # only noise
+            inputs.append((vessel.times, curve))
+        return inputs
 
 
 def _median(values: np.ndarray) -> float:

@@ -20,6 +20,9 @@ class Quantity(NamedTuple):
 
 QUANTITIES = {
     "flow": Quantity("Flow", "ml/100 ml/min"),
+    "arterial_flow": Quantity("Arterial flow", "ml/100 ml/min"),
+    "portal_flow": Quantity("Portal flow", "ml/100 ml/min"),
+    "arterial_fraction": Quantity("Arterial fraction", ""),
     "volume": Quantity("Blood volume", "ml/100 ml"),
     "transit": Quantity("Mean transit time", "s"),
     "time_to_peak": Quantity("Time to peak", "s"),
@@ -33,7 +36,8 @@ QUANTITIES = {
     "fit_error": Quantity("Fit error", "HU"),
 }
 _PER_GRAM = {"ml/100 ml/min": "ml/100 g/min", "ml/100 ml": "ml/100 g", "1/min": "ml/g/min", "": "ml/g"}
-AMOUNTS = ("flow", "volume", "ktrans", "ps", "ve", "vp")  # which a density turns into amounts per gram
+AMOUNTS = ("flow", "arterial_flow", "portal_flow", "volume", "ktrans", "ps", "ve", "vp")  # per gram, with a density
+UNENHANCED = "unenhanced"  # the HU without contrast: no map of its own, but each slice's maps come with it
 FIT_MAPS = ("r_squared", "fit_error")
 MODELS = {
     "deconvolution": ("flow", "volume", "transit", "time_to_peak", "tmax", "delay", *FIT_MAPS),
@@ -42,7 +46,10 @@ MODELS = {
     "tofts": ("ktrans", "ve", "delay", *FIT_MAPS),
     "extended-tofts": ("ktrans", "ve", "vp", "delay", *FIT_MAPS),
     "two-compartment": ("flow", "ps", "ve", "vp", "delay", *FIT_MAPS),
+    "liver": ("flow", "arterial_flow", "portal_flow", "arterial_fraction", "volume", "transit", "delay", *FIT_MAPS),
 }
+LEAKY = ("patlak", "tofts", "extended-tofts", "two-compartment")  # their input is plasma, and the others' is blood
+ONE_INPUT = tuple(model for model in MODELS if model != "liver")  # these need no vessel to be given
 DEFAULT_MODEL = "deconvolution"
 Residue = float | Literal["linear"]  # the order of the transit times' gamma distribution, or a straight fall to 0
 # At order 50, transit times differ by a seventh, which no bolus can resolve.
@@ -55,12 +62,19 @@ FEWEST_FRAMES = 8  # twice a model's parameters
 def unit_of(name: str, density: float) -> str:
     """With a density, amounts are per gram."""
     unit = QUANTITIES[name].unit
-    return unit if density == 1 or name in FIT_MAPS else _PER_GRAM.get(unit, unit)
+    return _PER_GRAM[unit] if density != 1 and name in AMOUNTS else unit
 
 
 def check_model(model: object) -> None:
     if not isinstance(model, str) or model not in MODELS:
         raise InputError(f"model is {model!r}. Choose from {', '.join(MODELS)}.")
+
+
+def check_portal(portal: object, model: str) -> None:
+    if model == "liver" and portal is None:
+        raise InputError("The liver is fed by the portal vein too. Give that vessel with --portal (portal=).")
+    if model != "liver" and portal is not None:
+        raise InputError(f"Only the model liver takes a portal vein, and the model is {model}. Drop one of them.")
 
 
 def residue_name(residue: Residue | None) -> str:
@@ -89,6 +103,7 @@ class Settings:
     times: Any = None
     artery: Any = None
     vein: Any = None
+    portal: Any = None
     baseline: int | None = None
     haematocrit: float = 0.45  # of an adult's large vessels
     haematocrit_factor: float = 1.0
@@ -106,3 +121,23 @@ class Settings:
 
 
 USUAL = Settings()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Thresholds:
+    """See `dcedenoise.stroke`."""
+
+    core_flow: float = 0.3
+    late_tmax: float = 6.0
+    severe_tmax: float = 10.0
+    smallest_ml: float = 1.0
+
+    def __post_init__(self) -> None:
+        limits = {"core_flow": 1, "late_tmax": 29, "severe_tmax": 29, "smallest_ml": 100}
+        for name, most in limits.items():
+            value = getattr(self, name)
+            if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= most:
+                raise InputError(f"{name} is {value!r}. Give a number from 0 to {most}.")
+
+
+USUAL_THRESHOLDS = Thresholds()

@@ -5,6 +5,7 @@ An image's data coordinates are columns and rows.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from dcedenoise.inspection.figure.voxel_panels import HALO
 from dcedenoise.inspection.orientation import orient
 from dcedenoise.workflow.perfusion.layout import MapKind
 
-ARTERY, VEIN = "#ff6f20", "#56b4e9"  # apart for colour-blind eyes too
+ARTERY, VEIN, PORTAL = "#ff6f20", "#56b4e9", "#f0e442"  # apart for colour-blind eyes too
 ANATOMY = GreyWindow(40, 200)  # between the windows for brain and for abdomen
 _SKIN_HU = -200  # at the body's edge, a voxel below it is partly air
 _BACKDROP = GreyWindow(1100, 3000)  # dim, so that the colours stand out
@@ -28,7 +29,7 @@ _MARGIN = 0.05  # of the body's extent: room for the marks
 _SAME_PART_PIXELS = 2  # voxels that touch after this dilation are circled together
 _OPPOSITE = str.maketrans("LRAPSI", "RLPAIS")
 POOR_FIT = 0.5  # of R²: the curve is then mostly noise
-_TIMINGS = ("transit", "time_to_peak", "delay", "ve")
+_TIMINGS = ("transit", "time_to_peak", "delay", "ve", "arterial_fraction")
 _WIDENINGS, _SHOWN_PERCENT = (1, 2, 4, 8), 80  # factors, tried until the scale holds this percentile of the tissue
 # Both rise evenly in lightness, and neither starts in the black of the background.
 _AMOUNTS, _TIMES = "viridis", "plasma"
@@ -69,6 +70,31 @@ class Painter:
         self._show(axes, self._anatomy[z], "gray", _BACKDROP.limits)
         self._label_sides(axes)
         return self._show(axes, self.in_tissue(z, image), colours, scale)
+
+    def mosaic(self, axes: Axes, images: Mapping[int, np.ndarray], across: int, kind: MapKind) -> AxesImage:
+        """Slices side by side in one image, which draws far faster than a panel for each."""
+        style: dict[str, Any] = {"interpolation": "nearest", "aspect": self._spacing[1] / self._spacing[2]}
+        anatomy = self.tiled(self._anatomy, across)
+        axes.imshow(anatomy, "gray", vmin=_BACKDROP.limits[0], vmax=_BACKDROP.limits[1], **style)
+        values = self.tiled({z: self.in_tissue(z, image) for z, image in images.items()}, across)
+        down = -(-len(images) // across)
+        for place, z in enumerate(images):
+            _mark(axes, place % across / across, 1 - (place // across + 1) / down, f" {z}", ha="left", va="bottom")
+        left = self.orientation.left
+        _mark(axes, 0, 1, f" {left}", ha="left", va="top")
+        _mark(axes, 1 / across, 1, f"{left.translate(_OPPOSITE)}  ", ha="right", va="top")
+        axes.set_axis_off()
+        return axes.imshow(
+            values, colours(kind), vmin=kind.scale[0], vmax=widening(kind, values) * kind.scale[1], **style
+        )
+
+    def tiled(self, images: Mapping[int, np.ndarray], across: int) -> np.ndarray:
+        """Cropped and turned as a panel is, with NaN in the places that are left over."""
+        crop = tuple(np.s_[max(round(first), 0) : round(last) + 1] for first, last in (self._rows, self._columns))
+        turn = np.s_[:: -1 if self.orientation.flip_rows else 1, :: -1 if self.orientation.flip_columns else 1]
+        tiles = [image[crop][turn].astype(np.float32) for image in images.values()]
+        tiles += [np.full_like(tiles[0], np.nan)] * (-len(tiles) % across)
+        return np.block([tiles[start : start + across] for start in range(0, len(tiles), across)])
 
     def vessel(self, axes: Axes, vessel: Vessel, colour: str) -> None:
         """The slice of its first voxel at its peak, with a circle around each connected component there."""
@@ -112,6 +138,8 @@ def curves(axes: Axes, mapper: Mapper) -> None:
         axes.plot(artery.times, artery.curve * mapper.scale, "--", color=ARTERY, label=f"Artery × {mapper.scale:.2f}")
     if vein:
         axes.plot(vein.times, vein.curve, "s-", color=VEIN, markersize=2.5, label="Vein")
+    if portal := mapper.portal:
+        axes.plot(portal.times, portal.curve, "^-", color=PORTAL, markersize=2.5, label="Portal vein")
     axes.set(xlabel="Time (s)", ylabel="Enhancement (HU)", xlim=(clock[0], clock[-1]))
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False, loc="upper right")

@@ -1,4 +1,4 @@
-"""Lay out the perfusion figure in inches: the maps, the arterial and venous curves, and the text."""
+"""Lay out the perfusion figures in inches: the sheet with every map and the vessels, and the montage of all slices."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 
 from dcedenoise.core.version import __version__
 from dcedenoise.inspection.figure import perfusion_panels
-from dcedenoise.workflow.perfusion.output import Overview
+from dcedenoise.io.messages import printable
+from dcedenoise.workflow.perfusion.output import Drawing, Overview
 
 _NOISY_FLOW = "Flow before denoising"
 _WIDTH, _MARGIN, _GAP = 14.0, 0.3, 0.08
@@ -25,7 +26,11 @@ _ASPECTS = (0.4, 1.3)  # the least and greatest height of an image panel, over i
 _MOST_ACROSS = 6  # panels in a row, where there is one slice
 _TEXT_COLUMNS = 185  # characters that fit across the sheet
 _DPI = 150
-_STYLE = {"font.size": 10, "axes.titlesize": 11, "text.parse_math": False}
+_MONTAGE_ACROSS, _LARGEST_TILE = 5, 4.2  # slices in a row, and the side of one
+_LONGEST_NAME = 70  # characters
+_LESION_COLOURS = {1: "white", 2: "#ff3b30"}  # by label
+_OUTLINES = "The core is outlined in red, and hypoperfused tissue in white."
+_STYLE: list[Any] = ["default", "dark_background", {"font.size": 10, "axes.titlesize": 11, "text.parse_math": False}]
 _WARNING = "#ffd24d"
 _RESEARCH = "Research software: not for diagnosis, and not validated on patients."
 _LEGEND = (
@@ -36,8 +41,42 @@ _LEGEND = (
 
 def save_figure(overview: Overview, path: Path) -> None:
     """As PNG. It shows no text from the input's headers."""
-    with matplotlib.style.context(["default", "dark_background", _STYLE]):
+    with matplotlib.style.context(_STYLE):
         draw(overview).savefig(path, dpi=_DPI)
+
+
+def save_montage(overview: Overview, path: Path) -> None:
+    with matplotlib.style.context(_STYLE):
+        draw_montage(overview).savefig(path, dpi=_DPI)
+
+
+DRAWING = Drawing(save_figure, save_montage)
+
+
+def draw_montage(overview: Overview) -> Figure:
+    """A block of all the overview's slices for each of their maps, with a stroke's outlines and volumes."""
+    slices, stroke = list(overview.slices), overview.stroke
+    painter = perfusion_panels.Painter(overview.study.mapper, slices)
+    across = math.ceil(len(slices) / math.ceil(len(slices) / _MONTAGE_ACROSS))
+    side = min((_WIDTH - 2 * _MARGIN - _BAR) / across, _LARGEST_TILE)
+    tall = math.ceil(len(slices) / across) * side * float(np.clip(painter.aspect, *_ASPECTS))
+    names = list(overview.slices[slices[0]])
+    summary = [f"{stroke.summary()} {_OUTLINES}"] if stroke and stroke.summary() else []
+    lines = _wrapped(summary, overview, "Grey in a map: bone, air, outside the mask, or no fit.", painter)
+    text_top = _HEADING + len(names) * (_TITLE + tall) + _LINE
+    figure = Figure((_WIDTH, text_top + len(lines) * _LINE + _MARGIN))
+    _write_around(figure, overview, text_top, lines)
+    for index, name in enumerate(names):
+        top, kind = _HEADING + _TITLE + index * (_TITLE + tall), overview.study.kinds[name]
+        axes, images = _place(figure, _MARGIN, top, across * side, tall), {z: overview.slices[z][name] for z in slices}
+        shown = painter.mosaic(axes, images, across, kind)
+        axes.set_title(kind.label, loc="left")
+        figure.colorbar(shown, cax=_place(figure, _MARGIN + across * side + _GAP, top, 0.12, min(tall, _VESSEL)))
+        labels = painter.tiled({z: stroke.labels(z) for z in slices}, across) if stroke else np.zeros(1)
+        for label, colour in _LESION_COLOURS.items():
+            if (inside := labels >= label).any():
+                axes.contour(inside, [0.5], colors=colour, linewidths=0.9)
+    return figure
 
 
 def draw(overview: Overview) -> Figure:
@@ -51,13 +90,13 @@ def draw(overview: Overview) -> Figure:
     pitch = (_WIDTH - 2 * _MARGIN) / across
     tall = (pitch - _GAP) * float(np.clip(painter.aspect, *_ASPECTS))
     block = _TITLE + len(overview.slices) * tall + _BAR
-    lines = _lines(overview, has_sides=bool(painter.orientation.left))
+    stroke = [overview.stroke.summary()] if overview.stroke else []
+    lines = _wrapped([*overview.study.choices(), *stroke], overview, _LEGEND, painter)
     vessels_top = _HEADING + blocks * block + _TITLE
     text_top = vessels_top + _VESSEL + _GAP + _LINE
     figure = Figure((_WIDTH, text_top + len(lines) * _LINE + _MARGIN))
 
-    heading = f"CT perfusion: {overview.study.mapper.settings.model}; {overview.study.denoising}"
-    _write(figure, _MARGIN - _GAP, heading, size=13, weight="bold")
+    _write_around(figure, overview, text_top, lines)
     for index, name in enumerate(names):
         left, top = _MARGIN + index % across * pitch, _HEADING + index // across * block + _TITLE
         column = [_place(figure, left, top + row * tall, pitch - _GAP, tall) for row in range(len(overview.slices))]
@@ -69,9 +108,16 @@ def draw(overview: Overview) -> Figure:
         else:
             _draw_anatomy(column, bar, painter, overview)
     _draw_vessels(figure, vessels_top, painter, overview)
+    return figure
+
+
+def _write_around(figure: Figure, overview: Overview, text_top: float, lines: list[tuple[str, str]]) -> None:
+    name = printable(overview.name)
+    name = f"…{name[-_LONGEST_NAME:]}" if len(name) > _LONGEST_NAME else name or "CT perfusion"
+    heading = f"{name}: {overview.study.mapper.settings.model}; {overview.study.denoising}"
+    _write(figure, _MARGIN - _GAP, heading, size=12, weight="bold")
     for index, (line, colour) in enumerate(lines):
         _write(figure, text_top + index * _LINE, line, color=colour)
-    return figure
 
 
 def _draw_noisy_flow(column: list[Axes], bar: Axes, painter: perfusion_panels.Painter, overview: Overview) -> None:
@@ -111,6 +157,7 @@ def _draw_vessels(figure: Figure, top: float, painter: perfusion_panels.Painter,
     for title, vessel, colour in (
         ("Artery", mapper.artery, perfusion_panels.ARTERY),
         ("Vein", mapper.vein, perfusion_panels.VEIN),
+        ("Portal vein", mapper.portal, perfusion_panels.PORTAL),
     ):
         if vessel and len(vessel.voxels):
             axes = _place(figure, left, top, _VESSEL, _VESSEL)
@@ -121,13 +168,15 @@ def _draw_vessels(figure: Figure, top: float, painter: perfusion_panels.Painter,
     perfusion_panels.curves(_place(figure, left, top, _WIDTH - _MARGIN - left, _VESSEL - _AXIS / 2), mapper)
 
 
-def _lines(overview: Overview, *, has_sides: bool) -> list[tuple[str, str]]:
+def _wrapped(
+    facts: list[str], overview: Overview, legend: str, painter: perfusion_panels.Painter
+) -> list[tuple[str, str]]:
     """The text below the panels, line by line with its colour."""
-    sides = "" if has_sides else " The input does not say which side is the patient's left."
+    sides = "" if painter.orientation.left else " The input does not say which side is the patient's left."
     paragraphs = [
-        *((choice, "white") for choice in overview.study.choices()),
-        *((f"Warning: {warning}", _WARNING) for warning in overview.study.warnings),
-        (_LEGEND + sides, "0.7"),
+        *((fact, "white") for fact in facts),
+        *((f"Warning: {warning}", _WARNING) for warning in overview.warnings),
+        (legend + sides, "0.7"),
         (f"dcedenoise {__version__}. {_RESEARCH}", "white"),
     ]
     return [(line, colour) for text, colour in paragraphs for line in textwrap.wrap(text, _TEXT_COLUMNS)]

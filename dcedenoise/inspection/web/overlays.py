@@ -26,7 +26,7 @@ from dcedenoise.workflow.perfusion.layout import VesselCurves
 from dcedenoise.workflow.saved.analyses import Correction, SavedClasses, SavedPerfusion
 from dcedenoise.workflow.tissue_classes import find_classes
 
-_COLOURS = {"artery": perfusion_panels.ARTERY, "vein": perfusion_panels.VEIN}
+_COLOURS = {"artery": perfusion_panels.ARTERY, "vein": perfusion_panels.VEIN, "portal": perfusion_panels.PORTAL}
 _LEAST_SHARE = 1 / 3  # of the AIF's peak, which its voxels reach in any denoising of the same series
 _MOST_MARKED = 5000  # voxels of a vessel; a drawn mask may have millions
 _UNREFINED = "The result was not refined. For measurements, denoise with --refine."

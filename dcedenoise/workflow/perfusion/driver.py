@@ -16,7 +16,7 @@ import numpy as np
 
 from dcedenoise.analysis.perfusion.maps import Mapper
 from dcedenoise.analysis.perfusion.measured import MeasuredSeries, times_of
-from dcedenoise.analysis.perfusion.settings import Settings, residue_name
+from dcedenoise.analysis.perfusion.settings import UNENHANCED, Settings, check_portal, residue_name
 from dcedenoise.analysis.perfusion.vessels import Vessel, partial_volume
 from dcedenoise.core import background
 from dcedenoise.core.background import ReadAhead
@@ -74,12 +74,14 @@ class PerfusionStudy:
         }
 
     def vessel_curves(self) -> dict[str, VesselCurves]:
-        """Of the artery, and of the vein if there is one."""
+        """Of the artery, and of the vein and the portal vein if there are any."""
         artery, vein, scale = self.mapper.artery, self.mapper.vein, self.mapper.scale
         scaled = {"artery": (artery, artery.curve * scale)}
         if vein:
             # A given vein always scales the artery. So one too thin to do so must come back with the same area.
             scaled["vein"] = (vein, vein.curve * scale / partial_volume(artery, vein))
+        if portal := self.mapper.portal:
+            scaled["portal"] = (portal, portal.curve)
         return {
             name: VesselCurves(voxels=one.voxels, reason=one.reason, times=one.times, measured=one.curve, scaled=curve)
             for name, (one, curve) in scaled.items()
@@ -97,6 +99,8 @@ class PerfusionStudy:
         why = "before the artery starts to rise" if mapper.settings.baseline is None else "as given"
         frames = "frame" if mapper.baseline == 1 else f"{mapper.baseline} frames"
         choices = [f"Artery: {_describe(mapper.artery)}", vein, f"Baseline: the first {frames}, {why}."]
+        if mapper.portal:
+            choices.insert(2, f"Portal vein: {_describe(mapper.portal)}")
         if mapper.residue:
             choices.append(f"Residue: {residue_name(mapper.residue)}. Absolute flow and transit time depend on it.")
         return choices
@@ -122,7 +126,8 @@ class MapArrays(Destination):
     maps: dict[str, np.ndarray]  # (Z, H, W) each
 
     def write(self, study: PerfusionStudy, slices: Iterator[SliceMaps]) -> None:
-        self.maps = {name: np.empty(study.prepared.series.shape[1:], np.float32) for name in study.mapper.names}
+        shape = study.prepared.series.shape[1:]
+        self.maps = {name: np.empty(shape, np.float32) for name in (*study.mapper.names, UNENHANCED)}
         for z, images in enumerate(slices):
             for name, image in images.items():
                 self.maps[name][z] = image
@@ -145,6 +150,7 @@ def perfusion_to(
     """
     series = source.series if isinstance(source, Prepared) else source
     times_of(series, settings.times)  # before the long denoising
+    check_portal(settings.portal, settings.model)
     with destination.reserve(series, settings, options):
         if isinstance(source, Prepared):
             fitting = ProgressSpan(progress)
@@ -182,7 +188,7 @@ def _has_outlines(settings: Settings, options: Options) -> bool:
     """Whether the user gave a place in the image, which a motion correction must not move."""
     is_place = (
         np.ndim(one) > 1 if isinstance(one, np.ndarray) else isinstance(one, tuple) and not np.ndim(one[0])
-        for one in (settings.artery, settings.vein)
+        for one in (settings.artery, settings.vein, settings.portal)
     )
     return isinstance(options.mask, np.ndarray) or any(is_place)
 

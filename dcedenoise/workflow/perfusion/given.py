@@ -25,7 +25,7 @@ from dcedenoise.io.messages import by, refusal
 def read_given(settings: Settings, series: Series, labels: Mapping[str, Labels | None] | None = None) -> Settings:
     """The settings with each file's content in place of its path. Raises if the series cannot be mapped with them.
 
-    `labels` has those to take from the masks of the "artery" and the "vein".
+    `labels` has those to take from the masks of the "artery", the "vein" and the "portal" vein.
     """
     times = settings.times
     if isinstance(file := times, Path):
@@ -37,10 +37,11 @@ def read_given(settings: Settings, series: Series, labels: Mapping[str, Labels |
     times_of(series, times)
     if settings.baseline is not None and settings.baseline >= series.shape[0]:
         raise InputError(f"baseline is {settings.baseline}, and the series has {series.shape[0]} frames. Give fewer.")
-    artery, vein = (
-        _vessel(getattr(settings, name), name, series, times, (labels or {}).get(name)) for name in ("artery", "vein")
-    )
-    return replace(settings, times=times, artery=artery, vein=vein)
+    found = {
+        name: _vessel(getattr(settings, name), name, series, times, (labels or {}).get(name))
+        for name in csv_files.VESSEL_WORDS
+    }
+    return replace(settings, times=times, **found)
 
 
 def times_note(series: Series, times: Any, given: Any) -> str:

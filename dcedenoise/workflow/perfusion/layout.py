@@ -13,14 +13,19 @@ from dcedenoise.workflow.result_folder import ResultFolder
 
 FOLDER = ResultFolder("dcedenoise perfusion", 2, "perfusion.json")
 FIGURE, REGIONS = "perfusion.png", "regions.csv"
+MONTAGE_SLICES = 20  # to a page; more would be too small to read
 CURVES = {
     "artery": "the artery's enhancement: as it was used, corrected for partial volume, and as it was measured",
     "vein": "the vein's enhancement: with the area of the artery that was used, and as it was measured",
+    "portal": "the portal vein's enhancement, twice: it is used as it was measured",
 }
 
 # Fixed, so that patients can be compared. Normal brain lies in the lower half, and a lesion or a tumour fits in.
 _SCALES: dict[str, tuple[float, float]] = {
     "flow": (0, 100),
+    "arterial_flow": (0, 100),
+    "portal_flow": (0, 100),
+    "arterial_fraction": (0, 1),
     "volume": (0, 8),
     "transit": (0, 15),
     "time_to_peak": (0, 20),  # from when the artery fills
@@ -33,6 +38,8 @@ _SCALES: dict[str, tuple[float, float]] = {
     "r_squared": (0, 1),
     "fit_error": (0, 10),
 }
+_LIVER_SCALES = {"flow": (0, 200), "portal_flow": (0, 200), "volume": (0, 50), "transit": (0, 30)}
+_IN_THE_BRAIN = {"flow": "Flow, CBF", "volume": "Volume, CBV", "transit": "Transit time, MTT"}
 # PS3.16 Annex D.
 _DICOM_CODES = {
     "flow": ("126390", "DCM", "Absolute Regional Blood Flow"),
@@ -97,7 +104,8 @@ def kinds_of(settings: Settings, arrival: float) -> dict[str, MapKind]:
         code = _DICOM_CODES.get(name, (name, _OUR_SCHEME, title.replace("×", "x")))
         if name == "flow" and settings.model == "two-compartment":  # its artery is plasma
             title, code = "Plasma flow", ("plasma_flow", _OUR_SCHEME, "Plasma flow")
-        low, high = _SCALES[name]
+        title = _IN_THE_BRAIN.get(name, title) if "tmax" in MODELS[settings.model] else title
+        low, high = (_SCALES | _LIVER_SCALES if settings.model == "liver" else _SCALES)[name]
         start = round(arrival) if name == "time_to_peak" else 0
         kinds[name] = MapKind(title, unit, (start + low, start + high), code)
     return kinds

@@ -1,4 +1,4 @@
-"""The folder of a perfusion study: maps, curves, regions, figure and settings."""
+"""The folder of a perfusion study: maps, curves, regions, figures and settings."""
 
 from __future__ import annotations
 
@@ -6,9 +6,9 @@ import csv
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,13 +16,15 @@ from dcedenoise import io
 from dcedenoise.analysis.perfusion.kinetics import KINETICS
 from dcedenoise.analysis.perfusion.maps import Mapper
 from dcedenoise.analysis.perfusion.measured import MeasuredSeries
-from dcedenoise.analysis.perfusion.settings import MODELS, Settings
+from dcedenoise.analysis.perfusion.settings import MODELS, Settings, Thresholds
 from dcedenoise.core.options import Options
-from dcedenoise.core.series import Series
+from dcedenoise.core.series import Series, Slab
+from dcedenoise.core.store import SeriesStore
 from dcedenoise.io.destination import check_room
 from dcedenoise.workflow.perfusion.driver import Destination, PerfusionStudy, SliceMaps
-from dcedenoise.workflow.perfusion.layout import CURVES, FIGURE, FOLDER, REGIONS
+from dcedenoise.workflow.perfusion.layout import CURVES, FIGURE, FOLDER, MONTAGE_SLICES, REGIONS
 from dcedenoise.workflow.perfusion.regions import Regions
+from dcedenoise.workflow.perfusion.stroke_files import StrokeFiles
 
 _MOST_SLICES_SHOWN = 5  # more would be too small to read on one sheet
 _CORRECTIONS = ("density", "haematocrit", "haematocrit_factor", "residue", "artery_scale")
@@ -37,6 +39,19 @@ class Overview:
     study: PerfusionStudy
     slices: Mapping[int, SliceMaps]  # the maps of those that are shown
     noisy_flow: Mapping[int, np.ndarray]  # of the same slices before denoising; may be empty
+    name: str = ""  # of the series
+    stroke: StrokeFiles | None = None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self.study.warnings, *(self.stroke.finder.warnings if self.stroke else ()))
+
+
+class Drawing(NamedTuple):
+    """The functions that save the figures."""
+
+    sheet: Callable[[Overview, Path], object]
+    montage: Callable[[Overview, Path], object]  # one page
 
 
 @dataclass(eq=False)
@@ -44,13 +59,16 @@ class PerfusionFolder(Destination):
     """It appears whole, or not at all."""
 
     output: Path
-    draw: Callable[[Overview, Path], object]  # saves the figure
+    draw: Drawing
+    name: str = ""  # of the series, for the figures
+    stroke: Thresholds | None = None
     regions: Path | None = None  # a label map
     dicom: bool = False
     overwrite: bool = False
     other_inputs: Iterable[Path] = ()  # files that must not be replaced
     _building: Path = field(init=False)
     _regions: Regions | None = field(init=False)
+    stroke_files: StrokeFiles | None = field(init=False)
 
     @property
     def has_regions(self) -> bool:
@@ -64,6 +82,7 @@ class PerfusionFolder(Destination):
             parametric.check_possible(series)
         maps = MODELS[settings.model]
         self._regions = Regions(self.regions, series, options, maps) if self.regions else None
+        self.stroke_files = StrokeFiles(series, settings.model, options, self.stroke) if self.stroke else None
         with FOLDER.open(self.output, series, overwrite=self.overwrite, other_inputs=self.other_inputs) as building:
             check_room(self.output, building, len(maps) * np.float32().itemsize * math.prod(series.shape[1:]))
             self._building = building
@@ -72,6 +91,8 @@ class PerfusionFolder(Destination):
     def write(self, study: PerfusionStudy, slices: Iterator[SliceMaps]) -> None:
         wanted, shown = _slices_to_show(study.mapper), {}
         names = {name: f"{name}.{'dcm' if self.dicom else 'nii.gz'}" for name in study.kinds}
+        in_montage = _montage_maps(study)
+        kept = SeriesStore.for_maps(len(in_montage), study.prepared.series)
         with ExitStack() as stack:
             writers = self._writers(stack, study, names)
             for z, images in enumerate(slices):
@@ -79,6 +100,9 @@ class PerfusionFolder(Destination):
                     put(z, images[name])
                 if self._regions:
                     self._regions.add(z, images)
+                if self.stroke_files:
+                    self.stroke_files.add(z, images)
+                kept.write_slice(z, Slab(np.array([images[name] for name in in_montage])[:, None]))
                 if z in wanted:
                     shown[z] = images
         files = {names[name]: f"{kind.label}; NaN where there is no fit" for name, kind in study.kinds.items()}
@@ -86,9 +110,25 @@ class PerfusionFolder(Destination):
         if self._regions:
             self._regions.write(self._building / REGIONS)
             files[REGIONS] = "each region's size, and the statistics of its fitted voxels in the maps' units"
-        self.draw(Overview(study=study, slices=shown, noisy_flow=_noisy_flow(study, wanted)), self._building / FIGURE)
+        if stroke := self.stroke_files:
+            files |= stroke.write(self._building)
+        noisy_flow = _noisy_flow(study, wanted)
+        overview = Overview(study=study, slices=shown, noisy_flow=noisy_flow, name=self.name, stroke=stroke)
+        self.draw.sheet(overview, self._building / FIGURE)
         files[FIGURE] = "the maps, the vessels and their curves"
-        FOLDER.describe(self._building, files, _record(study))
+        files |= self._draw_montage(overview, in_montage, kept.as_series())
+        record = _record(study) | {"warnings": overview.warnings} | ({"stroke": stroke.record()} if stroke else {})
+        FOLDER.describe(self._building, files, record)
+
+    def _draw_montage(self, overview: Overview, names: list[str], maps: Series) -> dict[str, str]:
+        """All slices, on as many pages as they need. Returns the files' meanings."""
+        count, files = maps.shape[1], {}
+        for page, some in enumerate(np.array_split(np.arange(count), math.ceil(count / MONTAGE_SLICES)), 1):
+            slices = {z: dict(zip(names, maps.read_slab(z, z + 1).values[:, 0], strict=True)) for z in some.tolist()}
+            file = "montage.png" if page == 1 else f"montage-{page}.png"
+            self.draw.montage(replace(overview, slices=slices, noisy_flow={}), self._building / file)
+            files[file] = f"{' and '.join(names)} in slices {some[0]} to {some[-1]}"
+        return files
 
     def _writers(self, stack: ExitStack, study: PerfusionStudy, names: Mapping[str, str]) -> dict[str, _PutSlice]:
         series, method = study.prepared.series, f"perfusion model={study.mapper.settings.model}"
@@ -142,6 +182,12 @@ def _slices_to_show(mapper: Mapper) -> list[int]:
     return [int(part[len(part) // 2]) for part in np.array_split(inside, min(len(inside), _MOST_SLICES_SHOWN))]
 
 
+def _montage_maps(study: PerfusionStudy) -> list[str]:
+    """The model's first map, and the one that shows a lesion best."""
+    first, *others = study.kinds
+    return [first, next((name for name in ("tmax", "arterial_fraction") if name in others), others[0])]
+
+
 def _noisy_flow(study: PerfusionStudy, slices: Iterable[int]) -> dict[int, np.ndarray]:
     """The same fit before this run denoised the slices. The models of leaky tissue are too slow for that."""
     mapper, pipeline = study.mapper, study.prepared.pipeline
@@ -169,5 +215,4 @@ def _record(study: PerfusionStudy) -> dict[str, Any]:
         **study.preparation(),
         "times_s": (times if np.ptp(times, axis=1).any() else times[:, 0]).tolist(),
         "units": {name: kind.unit for name, kind in study.kinds.items()},
-        "warnings": study.warnings,
     }

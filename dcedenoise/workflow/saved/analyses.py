@@ -59,7 +59,7 @@ def open_perfusion(folder: Path, like: Series) -> SavedPerfusion:
             baseline=max(1, int(fit["baseline_frames"])),
             kinds=kinds,
             maps=maps,
-            vessels={name: _vessel(folder, name, fit[name], like) for name in layout.CURVES if fit[name]},
+            vessels={name: _vessel(folder, name, fit[name], like) for name in layout.CURVES if fit.get(name)},
             denoising=printable(description["denoising"]["summary"]),
             correction=(printable(motion["model"]), int(motion["reference"])) if motion else None,
             warnings=tuple(map(printable, description["warnings"])),

@@ -76,7 +76,7 @@ def test_kinetic_models_find_their_parameters(model, delay):
     assert {name: fit[name] for name in truth} == pytest.approx(truth, rel=0.03)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [name for name in MODELS if name != "liver"])
 def test_missing_samples_are_left_out_and_too_few_give_nan(model):
     curve = leaky.tissue(UNEVEN, leaky.TRUTHS[model]) if model in leaky.TRUTHS else tissue(UNEVEN)
     curves = np.column_stack([curve] * 3)

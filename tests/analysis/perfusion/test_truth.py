@@ -1,4 +1,4 @@
-"""Every map of every model against its truth, on a clock that starts late and does not step by 1 s."""
+"""Every map of every model with one input against its truth, on a clock that starts late and steps by 1.4 s."""
 
 import numpy as np
 import pytest
@@ -72,7 +72,7 @@ def test_svd_gives_the_matrix_method_s_maps_and_the_true_volume(analyse):
 
 
 @pytest.mark.parametrize("analyse", [from_images, from_curves])
-@pytest.mark.parametrize("model", [name for name in MODELS if name != "svd"])
+@pytest.mark.parametrize("model", [name for name in MODELS if name not in ("svd", "liver")])
 def test_each_map_is_true(model, analyse):
     sigma = 0.1
     ages, artery, curves = scan(model, sigma)
