@@ -321,7 +321,7 @@ def test_a_saved_result_on_a_small_screen(open_page, view, patient, expect):
     page.mouse.move(*at(20.5, 10.5))
     flow = perfused.read_map(patient / "out.nii.perfusion", "flow")[1, 20, 10]
     expect(page.locator("#denoised-value")).to_contain_text(f"{flow:.3g} ml/100 ml/min")
-    expect(page.locator("#overlay-key")).to_contain_text("Flow (ml/100 ml/min)")
+    expect(page.locator("#overlay-key")).to_contain_text("Flow, CBF (ml/100 ml/min)")
     page.click("#show-vein")
     vein = json.loads((patient / "out.nii.perfusion/perfusion.json").read_text())["perfusion"]["vein"]
     peak = asking.column(saved_table(), "enhancement_HU").argmax()

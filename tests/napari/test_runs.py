@@ -80,10 +80,11 @@ def test_errors_are_messages(user, monkeypatch):
     assert not user.press(widget.saving.run) and "no result" in user.trouble
     user.viewer.add_image(np.zeros((8, 8, 3), np.uint8), rgb=True)
     assert widget.source.layer.chosen is None
-    flat = np.random.default_rng(0).normal(40, 5, (12, 16, 16))
+    bolus = 20 * np.exp(-(((np.arange(24) - 12) / 4) ** 2))
+    flat = np.random.default_rng(0).normal(40, 1, (24, 16, 16)) + bolus[:, None, None]
     user.viewer.layers.clear()
     user.viewer.add_image(flat, axis_labels=tuple("tyx"), units=("s", "mm", "mm"))
     assert not user.press(widget.perfusion.run)
-    assert user.trouble.startswith("No plausible artery") and "give “Artery”." in user.trouble
+    assert user.trouble.startswith("No plausible artery") and "give it with “Artery”;" in user.trouble
     monkeypatch.setattr(actions, "segment", lambda data, **options: 1 / 0)
     assert not user.press(widget.classes.run) and user.trouble.startswith("Unexpected ZeroDivisionError")

@@ -145,7 +145,8 @@ def test_a_correction_is_kept_by_the_steps_that_follow(user, tmp_path, series):
     assert np.array_equal(aligned.data, expected.image) and "Aligned to frame 0" in user.message
     user.widget.perfusion.model.choose("svd")
     flow = user.press(user.widget.perfusion.run)["Flow (ml/100 ml/min)"]
-    study = dcedenoise.perfusion(np.where(expected.filled, np.nan, expected.image), times=2.6, model="svd")
+    measured = np.where(expected.filled, np.nan, expected.image)
+    study = dcedenoise.perfusion(measured, times=2.6, spacing=(5, 4, 4), model="svd")
     assert np.array_equal(flow.data, study.maps["flow"], equal_nan=True) and "not denoised" in user.trouble
     form.motion.choose(None)
     denoised = user.press(form.run)["Denoised"]
