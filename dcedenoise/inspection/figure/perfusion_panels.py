@@ -74,6 +74,7 @@ class Painter:
     def mosaic(self, axes: Axes, images: Mapping[int, np.ndarray], across: int, kind: MapKind) -> AxesImage:
         """Slices side by side in one image, which draws far faster than a panel for each."""
         style: dict[str, Any] = {"interpolation": "nearest", "aspect": self._spacing[1] / self._spacing[2]}
+        style["interpolation_stage"] = "data"  # colouring before shrinking takes far more memory
         anatomy = self.tiled(self._anatomy, across)
         axes.imshow(anatomy, "gray", vmin=_BACKDROP.limits[0], vmax=_BACKDROP.limits[1], **style)
         values = self.tiled({z: self.in_tissue(z, image) for z, image in images.items()}, across)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 import textwrap
 from pathlib import Path
@@ -48,6 +49,7 @@ def save_figure(overview: Overview, path: Path) -> None:
 def save_montage(overview: Overview, path: Path) -> None:
     with matplotlib.style.context(_STYLE):
         draw_montage(overview).savefig(path, dpi=_DPI)
+    gc.collect()  # a figure refers to itself, so the pages of a whole brain would else pile up to gigabytes
 
 
 DRAWING = Drawing(save_figure, save_montage)
